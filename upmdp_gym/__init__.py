@@ -1,0 +1,26 @@
+"""Uncertain parametric MDPs: models, scenarios, benchmarks and their Gymnasium environments."""
+
+from ._benchmarks import Benchmark, benchmarks, load
+from ._builder import ModelBuilder
+from ._distributions import Distribution
+from ._env import UPMDPEnv
+from ._model import UPMDP
+from ._provenance import Provenance
+from ._registration import make
+from ._registration import register_benchmarks as _register_benchmarks
+from ._scenarios import Scenarios
+
+__all__ = [
+    "UPMDP",
+    "Benchmark",
+    "Distribution",
+    "ModelBuilder",
+    "Provenance",
+    "Scenarios",
+    "UPMDPEnv",
+    "benchmarks",
+    "load",
+    "make",
+]
+
+_register_benchmarks()

@@ -1,0 +1,200 @@
+"""The uncertain parametric MDP."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._arrays import Bools, Floats, Ints
+from ._checks import whole, within
+from ._distributions import Distribution, DistributionLike, as_distribution
+from ._dynamics import Dynamics
+from ._objective import Objective
+from ._provenance import Origin
+from ._scenario_input import as_scenarios
+from ._scenarios import Scenarios
+from ._validation import Validator
+
+_HELD = 1 << 24  # a sample with more numbers than this is drawn again whenever it is used
+MOST_SCENARIOS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UPMDP:
+    """An MDP whose transition probabilities depend on parameters, with an objective.
+
+    Get one from `upmdp_gym.load`, a loader or a `ModelBuilder`. It never changes.
+
+    A policy's value is the probability of the property's path formula, or the expected reward, from
+    `initial`. Every step is survived with probability `discount`. `spread` is the share of the
+    initial probability that is taken from the start and divided evenly among all other states.
+    """
+
+    name: str
+    _dynamics: Dynamics
+    _objective: Objective
+    _start: Floats  # (S,): the initial distribution before any spread
+    distribution: Distribution | None = None
+    discount: float = 1.0
+    spread: float = 0.0
+    time_limit: int | None = None  # steps in an episode; None: worked out from the model's size
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "discount", within("discount", self.discount, 0, 1, "(]"))
+        object.__setattr__(self, "spread", within("spread", self.spread, 0, 1, "[)"))
+        if self.discount < 1 and self._objective.complement:
+            raise ValueError(
+                f"{self.objective} is about runs that go on for ever, so it takes no discount; "
+                "give it a step bound instead"
+            )
+        self._objective.goal.flags.writeable = self._objective.avoid.flags.writeable = False
+
+    @property
+    def n_states(self) -> int:
+        return self._dynamics.n_states
+
+    @property
+    def n_actions(self) -> int:
+        return self._dynamics.n_actions
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._dynamics.table.parameters
+
+    @property
+    def action_mask(self) -> Bools:
+        """(S, A): which actions are enabled. A disabled one acts as the state's first enabled one."""
+        return self._dynamics.action_mask
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return self._dynamics.action_names
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._dynamics.variables
+
+    @property
+    def valuations(self) -> Ints:
+        """(S, V): each state's value of each of `variables`."""
+        view = self._dynamics.valuations.view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def labels(self) -> dict[str, Bools]:
+        """Named sets of states, each (S,)."""
+        return {name: states.copy() for name, states in self._dynamics.labels.items()}
+
+    @property
+    def objective(self) -> str:
+        """The property, as text."""
+        return self._objective.text
+
+    @property
+    def goal(self) -> Bools:
+        """(S,): the states whose reaching is scored."""
+        return self._objective.goal
+
+    @property
+    def avoid(self) -> Bools:
+        """(S,): the states that end a run without reaching the goal."""
+        return self._objective.avoid
+
+    @property
+    def maximise(self) -> bool:
+        return self._objective.maximise
+
+    @cached_property
+    def initial(self) -> Floats:
+        """(S,): the initial distribution."""
+        others = self._start == 0
+        initial = self._start.copy()
+        if self.spread and others.any():
+            initial = np.where(others, self.spread / others.sum(), (1 - self.spread) * self._start)
+        initial.flags.writeable = False
+        return initial
+
+    def action_name(self, state: int, action: int) -> str:
+        """What an enabled action is called in one state."""
+        return self._dynamics.action_name(state, action)
+
+    def replace(
+        self,
+        *,
+        discount: float | None = None,
+        spread: float | None = None,
+        distribution: DistributionLike | None = None,
+    ) -> "UPMDP":
+        """The same model with other settings."""
+        return replace(
+            self,
+            discount=self.discount if discount is None else discount,
+            spread=self.spread if spread is None else spread,
+            distribution=(
+                self.distribution if distribution is None else as_distribution(distribution, self.parameters)
+            ),
+        )
+
+    def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
+        """Scenarios `start` to `start + n - 1` of a seed's stream; without a seed, of a new stream.
+
+        Scenario i depends only on the seed and on i.
+        """
+        if self.distribution is None:
+            raise ValueError(
+                f"{self.name} has no distribution to sample from: give it one, "
+                "or pass measured values to model.scenarios()"
+            )
+        n, start = whole("the number of scenarios", n, 1), whole("start", start)
+        if n > MOST_SCENARIOS or start >= 2**62:
+            raise ValueError(f"a sample has at most {MOST_SCENARIOS:,} scenarios, and starts below 2**62")
+        seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole("seed", seed)
+        scenarios = Scenarios(self.parameters, Origin(seed), np.arange(start, start + n), self.distribution)
+        return self.scenarios(scenarios._held()) if n * len(self.parameters) <= _HELD else scenarios
+
+    def scenarios(self, given: Any) -> Scenarios:
+        """Validated scenarios from a dict of columns, a list of dicts, an (N, P) array or a DataFrame."""
+        scenarios = as_scenarios(given, self.parameters)
+        for part in scenarios._chunks(len(self._dynamics.table)):
+            self._table(part)
+        return scenarios
+
+    def transition_matrix(self, parameters: Any) -> sparse.csr_array:
+        """(S * A, S) for one scenario, undiscounted. Row `s * A + a` is empty where a is disabled."""
+        dynamics = self._dynamics
+        matrix = sparse.csr_array(
+            (self._column(parameters)[dynamics.expressions], dynamics.successors, dynamics.indptr),
+            shape=(self.n_states * self.n_actions, self.n_states),
+            copy=True,
+        )
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def _validator(self) -> Validator:
+        return Validator(self._dynamics, self._objective.reward)
+
+    def _table(self, scenarios: Scenarios) -> Floats:
+        """(E, N): the validated value of each expression in each scenario."""
+        return self._validator.table(scenarios.values, scenarios._name)
+
+    def _column(self, parameters: Any) -> Floats:
+        """(E,): the same for a single scenario, given in any form."""
+        scenarios = as_scenarios(parameters, self.parameters)
+        if len(scenarios) != 1:
+            raise ValueError(f"expected one value for each parameter; got {len(scenarios):,} scenarios")
+        return self._table(scenarios)[:, 0]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "UPMDP":
+        # Gymnasium deep-copies an environment's arguments, and a model is large and never changes.
+        return self
+
+    def __repr__(self) -> str:
+        return (
+            f"<UPMDP {self.name}: {self.objective}, {self.n_states:,} states, "
+            f"{self.n_actions} actions, {len(self.parameters):,} parameters>"
+        )

@@ -1,0 +1,126 @@
+"""Sets of parameter values that know where they came from."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import overload
+
+import numpy as np
+
+from ._arrays import Bools, Floats, Ints
+from ._checks import whole
+from ._distributions import Distribution
+from ._provenance import Origin, Provenance, describe, digest
+
+# Keeps these streams apart from an environment's or an agent's with the same seed.
+_DRAWS, _SPLITS = 0x5CE7A, 0x5B117
+_CHUNK = 1 << 20  # numbers held at a time by a pass over a set
+
+
+def draw(distribution: Distribution, n_parameters: int, seed: int, indices: Ints) -> Floats:
+    """The scenarios with these indices in a seed's stream.
+
+    The stream is cut in blocks, each with a generator of its own, so any part can be drawn alone.
+    """
+    size = 1 << min(10, max(3, 14 - n_parameters.bit_length()))
+    values = np.empty((len(indices), n_parameters))
+    order = np.argsort(indices, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(indices[order] // size)) + 1):
+        if len(rows):
+            block = int(indices[rows[0]]) // size
+            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAWS, block)))
+            values[rows] = distribution.draw(rng, size)[indices[rows] % size]
+    return values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Parameter values, one row a scenario. Make them with `model.sample` or `model.scenarios`.
+
+    `scenarios[i]` is a dict from parameter names to values. A slice or an index array gives a subset
+    that keeps its provenance. A large sample is drawn part by part as it is used.
+    """
+
+    parameters: tuple[str, ...]
+    origin: Origin
+    indices: Ints  # (N,): positions in the origin's stream
+    _store: Floats | Distribution
+    # Chosen by an index array or a mask, perhaps for their values, so not known to be a fair sample.
+    picked: bool = False
+    _lines: Ints | None = None  # for messages: the line of a file that each row of the origin is on
+
+    @classmethod
+    def _from_table(
+        cls, parameters: tuple[str, ...], values: Floats, source: str, lines: Ints | None = None
+    ) -> "Scenarios":
+        content = hashlib.sha256(digest(values).tobytes()).hexdigest()
+        return cls(parameters, Origin(None, source, content), np.arange(len(values)), values, False, lines)
+
+    @property
+    def values(self) -> Floats:
+        """(N, P), read-only. Columns follow `parameters`."""
+        if isinstance(self._store, Distribution):
+            assert self.origin.seed is not None
+            values = draw(self._store, len(self.parameters), self.origin.seed, self.indices)
+        else:
+            values = self._store.view()
+        values.flags.writeable = False
+        return values
+
+    @cached_property
+    def provenance(self) -> Provenance:
+        """What a fitted policy remembers of these scenarios."""
+        digests = [digest(part.values) for part in self._chunks()]
+        return Provenance(self.origin, self.indices, np.concatenate([np.empty(0, np.uint64), *digests]))
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    @overload
+    def __getitem__(self, key: int) -> dict[str, float]: ...
+    @overload
+    def __getitem__(self, key: slice | Sequence[int] | Ints | Bools) -> "Scenarios": ...
+    def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> "dict[str, float] | Scenarios":
+        if isinstance(key, int | np.integer):
+            return dict(zip(self.parameters, self._take(np.array([key])).values[0].tolist(), strict=True))
+        if isinstance(key, slice):
+            return self._take(key)
+        return replace(self._take(np.asarray(key) if len(key) else slice(0)), picked=True)
+
+    def __iter__(self) -> Iterator[dict[str, float]]:
+        for part in self._chunks():
+            for row in part.values.tolist():
+                yield dict(zip(self.parameters, row, strict=True))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} scenarios: {describe(self.origin, self.indices)}>"
+
+    def split(self, n: int, seed: int = 0) -> "tuple[Scenarios, Scenarios]":
+        """`n` scenarios chosen at random, and the rest."""
+        if whole("n", n) > len(self):
+            raise ValueError(f"cannot split {n:,} scenarios off a set of {len(self):,}")
+        rng = np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=(_SPLITS,)))
+        order = rng.permutation(len(self))
+        return self._take(np.sort(order[:n])), self._take(np.sort(order[n:]))
+
+    def _take(self, key: slice | Ints) -> "Scenarios":
+        store = self._store if isinstance(self._store, Distribution) else self._store[key]
+        return replace(self, indices=self.indices[key], _store=store)
+
+    def _held(self) -> "Scenarios":
+        """The same set with its values in memory."""
+        return replace(self, _store=self.values)
+
+    def _chunks(self, width: int = 0) -> "Iterator[Scenarios]":
+        """Consecutive parts, small enough for an array with `width` numbers a scenario."""
+        step = max(8, _CHUNK // max(1, width, len(self.parameters)) // 8 * 8)
+        return (self._take(slice(start, start + step)) for start in range(0, len(self), step))
+
+    def _name(self, position: int) -> str:
+        index = int(self.indices[position])
+        if self.origin.seed is not None:
+            return f"scenario {index} of seed {self.origin.seed}"
+        if self._lines is not None:
+            return f"scenario {index} (row {self._lines[index]} of {self.origin.source})"
+        return f"scenario {index}"

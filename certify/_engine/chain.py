@@ -1,0 +1,241 @@
+"""The part of a system that matters to some choices, with its components in solving order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from upmdp_gym._arrays import Bools, Floats, Ints, owners
+
+from . import lanes
+from .lanes import at, fma, kernel, like, load, store
+from .system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(System):
+    """A system with no self-loops, whose terms lead to the same component or an earlier one.
+
+    `source` holds the choices of the system that it was cut from. States that can't reach the goal
+    are merged into the sink, as are, for a reward, those that can miss it.
+    """
+
+    component_ptr: Ints  # (K + 1,): each strongly connected component's states
+    node: Ints  # int32: the node here of each node of the original system
+    n_starts: int  # how many of those can be the first
+
+    @property
+    def acyclic(self) -> bool:
+        return len(self.component_ptr) == self.n + 1
+
+    @property
+    def infinite(self) -> bool:
+        return self.reward is not None and bool(self.initial[self.sink] > 0)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(self.initial)
+
+    @cached_property
+    def terms(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """What the kernels read of each state's terms."""
+        return self.row_ptr, self.target, self.entry, self.choice_of
+
+    def blank(self, blocks: int) -> Floats:
+        """Values in lanes: 0 at each state, and the goal's and the sink's own."""
+        x = lanes.full(blocks, self.n + 2)
+        x[:, self.goal] = self.reward is None
+        return x
+
+    def rewards(self, table: Floats, weights: Floats) -> Floats:
+        """`blank`, with each state's expected reward for one step."""
+        x = self.blank(len(table))
+        if self.reward is not None:
+            _rewards(self.choice_ptr, self.reward, table, weights, x)
+        return x
+
+    def start_value(self, x: Floats) -> Floats:
+        """(blocks, LANES): the mean of x under the initial distribution."""
+        result = np.empty((len(x), lanes.LANES))
+        _start_value(self.starts, self.initial, x, result)
+        return result
+
+    @property
+    def start_rounding(self) -> float:
+        """The relative error of `start_value`, with that of the initial distribution itself."""
+        return (2 * self.n_starts + 4) * lanes.ROUNDOFF
+
+
+def cut(system: System, used: Bools, present: Bools | None = None, lenient: bool = False) -> Chain:
+    """The chain of the `used` choices, with only the terms whose table entries are `present`.
+
+    With `lenient`, a state is kept if it can reach the goal, even where a reward may be infinite.
+    """
+    if present is None:
+        present = np.ones(system.n_entries, dtype=bool)
+    starts = np.flatnonzero(system.initial)
+    order, component_ptr, node = _components(
+        system.row_ptr,
+        system.target,
+        used[system.choice_of] & present[system.entry],
+        starts[starts < system.n],
+        system.reward is not None and not lenient,
+    )
+    return _chain(system, used, present, order, component_ptr, node)
+
+
+def nearest_first(chain: Chain) -> Chain:
+    """The same chain with each component's states nearest the goal first: the way in which value flows."""
+    size = chain.n + 2
+    pointers = np.concatenate([chain.row_ptr, chain.row_ptr[[-1, -1]]])
+    forward = sparse.csr_array((np.ones(len(chain.target)), chain.target, pointers), shape=(size, size))
+    found = csgraph.breadth_first_order(forward.T, chain.goal, return_predecessors=False)
+    rank = np.full(size, size)
+    rank[found] = np.arange(len(found))
+    order = np.argsort(owners(chain.component_ptr) * (size + 1) + rank[: chain.n], kind="stable")
+    node = np.arange(size, dtype=np.int32)
+    node[order] = np.arange(chain.n)
+    used, present = np.ones(chain.n_choices, dtype=bool), np.ones(chain.n_entries, dtype=bool)
+    ordered = _chain(chain, used, present, order, chain.component_ptr, node)
+    return replace(
+        ordered, source=chain.source[ordered.source], node=node[chain.node], n_starts=chain.n_starts
+    )
+
+
+def _chain(
+    system: System, used: Bools, present: Bools, order: Ints, component_ptr: Ints, node: Ints
+) -> Chain:
+    starts = np.flatnonzero(system.initial)
+    choice_ptr, term_ptr, target, entry, source = _renumber(
+        system.choice_ptr, system.term_ptr, system.target, system.entry, used, present, order, node
+    )
+    return Chain(
+        choice_ptr,
+        term_ptr,
+        target,
+        entry,
+        None if system.reward is None else system.reward[source],
+        source,
+        np.bincount(node[starts], system.initial[starts], minlength=len(order) + 2).astype(np.float64),
+        system.n_entries,
+        system.leak,
+        component_ptr,
+        node,
+        len(starts),
+    )
+
+
+@kernel
+def _components(
+    row_ptr: Ints, target: Ints, live: Bools, roots: Ints, strict: bool
+) -> tuple[Ints, Ints, Ints]:
+    """Tarjan's algorithm, keeping the components that lead to a kept node (if `strict`, only to such)."""
+    n = len(row_ptr) - 1
+    unseen, dropped, kept = 0, -1, -2
+    mark = np.empty(n + 2, np.int64)  # or, while a state is on the stack, its height there plus one
+    low, cursor = np.empty(n, np.int64), np.empty(n, np.int64)
+    stack, path = np.empty(n, np.int64), np.empty(n, np.int64)
+    order, component_ptr = np.empty(n, np.int64), np.empty(n + 1, np.int64)
+    for state in range(n):
+        mark[state] = unseen
+    mark[n], mark[n + 1] = kept, dropped
+    height = size = count = component_ptr[0] = 0
+    for root in roots:
+        depth, path[0] = int(mark[root] == unseen), root
+        while depth:
+            state = path[depth - 1]
+            if mark[state] == unseen:
+                stack[height] = state
+                height += 1
+                mark[state] = low[state] = height
+                cursor[state] = row_ptr[state]
+            term = cursor[state]
+            while term < row_ptr[state + 1] and not (live[term] and mark[target[term]] == unseen):
+                if live[term] and mark[target[term]] > 0:
+                    low[state] = min(low[state], low[target[term]])
+                term += 1
+            cursor[state] = term
+            if term < row_ptr[state + 1]:
+                path[depth] = target[term]
+                depth += 1
+                continue
+            depth -= 1
+            if low[state] < mark[state]:
+                continue
+            bottom = mark[state] - 1
+            to_kept = to_dropped = False
+            for place in range(bottom, height):
+                for term in range(row_ptr[stack[place]], row_ptr[stack[place] + 1]):
+                    to_kept |= live[term] and mark[target[term]] == kept
+                    to_dropped |= live[term] and mark[target[term]] == dropped
+            keep = to_kept and not (strict and to_dropped)
+            for place in range(height - 1, bottom - 1, -1):
+                mark[stack[place]] = kept if keep else dropped
+                order[size] = stack[place]
+                size += keep
+            count += keep
+            component_ptr[count] = size
+            height = bottom
+    node = np.empty(n + 2, np.int32)
+    for state in range(n + 2):
+        node[state] = size + (state != n)
+    for place in range(size):
+        node[order[place]] = place
+    return order[:size], component_ptr[: count + 1], node
+
+
+@kernel
+def _renumber(
+    choice_ptr: Ints,
+    term_ptr: Ints,
+    target: Ints,
+    entry: Ints,
+    used: Bools,
+    present: Bools,
+    order: Ints,
+    node: Ints,
+) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    new_choice_ptr, new_term_ptr = np.empty(len(order) + 1, np.int64), np.empty(len(term_ptr), np.int64)
+    new_target, new_entry = np.empty(len(target), np.int32), np.empty(len(target), np.int32)
+    source = np.empty(len(used), np.int64)
+    choices = terms = new_choice_ptr[0] = new_term_ptr[0] = 0
+    for place in range(len(order)):
+        for choice in range(choice_ptr[order[place]], choice_ptr[order[place] + 1]):
+            if used[choice]:
+                for term in range(term_ptr[choice], term_ptr[choice + 1]):
+                    if present[entry[term]] and node[target[term]] != place:
+                        new_target[terms], new_entry[terms] = node[target[term]], entry[term]
+                        terms += 1
+                source[choices] = choice
+                choices += 1
+                new_term_ptr[choices] = terms
+        new_choice_ptr[place + 1] = choices
+    return (
+        new_choice_ptr,
+        new_term_ptr[: choices + 1],
+        new_target[:terms],
+        new_entry[:terms],
+        source[:choices],
+    )
+
+
+@kernel
+def _rewards(choice_ptr: Ints, reward: Ints, tables: Floats, policies: Floats, xs: Floats) -> None:
+    for block in range(len(xs)):
+        table, weights, x = tables[block], policies[block % len(policies)], xs[block]
+        for state in range(len(choice_ptr) - 1):
+            value = like(x, 0)
+            for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                value = fma(load(table, at(reward, choice)), load(weights, choice), value)
+            store(x, state, value)
+
+
+@kernel
+def _start_value(starts: Ints, initial: Floats, xs: Floats, result: Floats) -> None:
+    for block in range(len(xs)):
+        x, value = xs[block], like(xs, 0)
+        for state in starts:
+            value = fma(load(x, state), load(initial, state), value)
+        store(result, block, value)

@@ -1,0 +1,77 @@
+"""The value of one policy in each scenario."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from upmdp_gym._arrays import Bools, Floats
+
+from . import lanes, precise
+from .bracket import Method, Problem
+from .chain import cut
+from .elimination import UNDERFLOW, Elimination, Prepare
+from .refinement import refine
+from .solver import Solver
+from .system import System
+
+
+class Evaluation(Problem):
+    """`weights` (C,) is the probability of each of the system's choices."""
+
+    def __init__(self, system: System, weights: Floats, present: Bools | None = None) -> None:
+        super().__init__(system, present)
+        self._given = weights
+        self._solver = Solver(cut(system, weights > 0, present))
+        self._chain = self._solver.chain
+        self._weights = weights[self._chain.source][None]
+
+    @property
+    def width(self) -> int:
+        return self._solver.width
+
+    def _on_graph(self, present: Bools) -> "Evaluation":
+        return Evaluation(self.system, self._given, present)
+
+    def _trusted(self, table: Floats) -> Bools:
+        if self._chain.infinite:  # the way to miss the goal may have probability 0
+            return table[self._entries].all(axis=0)
+        return np.ones(table.shape[1], dtype=bool)
+
+    def _quick(self) -> Iterator[Method]:
+        if self._chain.infinite:
+            yield infinite
+        elif (krylov := self._solver.krylov) is not None:
+            yield partial(self._refine, krylov.prepare)
+            yield partial(self._refine, partial(krylov.prepare, dtype=np.float64))
+        else:
+            yield from self._direct()
+
+    def _slow(self) -> Iterator[Method]:
+        if self._solver.krylov is not None:
+            yield from self._direct()
+        yield lambda table, _: precise.evaluate(self._chain, self._weights[0], table)
+
+    def _direct(self) -> Iterator[Method]:
+        if (elimination := self._solver.elimination) is not None:
+            yield partial(self._eliminate, elimination)
+            # On a very large chain, the residual can show more than the bound known in advance.
+            yield partial(self._refine, elimination.prepare)
+
+    def _eliminate(self, elimination: Elimination, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        packed = lanes.pack(table)
+        x = self._chain.rewards(packed, self._weights)
+        solved = elimination.solve(packed, self._weights, x)
+        values = self._chain.start_value(x)
+        return values, np.where(solved, elimination.relative_error * values + UNDERFLOW, np.inf)
+
+    def _refine(self, prepare: Prepare, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        packed = lanes.pack(table)
+        x = self._chain.blank(len(packed))
+        errors = refine(self._chain, prepare(packed, self._weights), packed, self._weights, x, tolerance)
+        return self._chain.start_value(x), errors
+
+
+def infinite(table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    """The method for a reward whose goal may be missed."""
+    return np.full(table.shape[1], np.inf), np.zeros(table.shape[1])

@@ -1,0 +1,156 @@
+"""A model in the one form that the engine solves.
+
+Each state has choices, and each choice has terms: a target node and an entry of the table. The nodes
+are the states, then the goal, then the sink. With p for a term's probability, a choice gives
+
+    sum over its terms of p * (x[target] - x[state]) + reward = 0.
+
+A self-loop drops out of this form, so it stays accurate when leaving a state is rare. The discount,
+the avoid set and scenario-dependent goals all become terms into the goal or the sink.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats, Ints, gather, owners, pointers
+from upmdp_gym._objective import Nested
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """For a probability, the goal is worth 1 and the sink 0. For a reward, 0 and infinity."""
+
+    choice_ptr: Ints  # int64 (n + 1,): each state's choices
+    term_ptr: Ints  # int64 (C + 1,): each choice's terms
+    target: Ints  # int32 (T,)
+    entry: Ints  # int32 (T,)
+    reward: Ints | None  # int32 (C,): entries of the table
+    source: Ints  # (C,): what each choice is in the thing that this system was made from
+    initial: Floats  # (n + 2,)
+    n_entries: int
+    leak: float  # every choice ends the run with at least this probability
+
+    @property
+    def n(self) -> int:
+        return len(self.choice_ptr) - 1
+
+    @property
+    def n_choices(self) -> int:
+        return len(self.term_ptr) - 1
+
+    @property
+    def goal(self) -> int:
+        return self.n
+
+    @property
+    def sink(self) -> int:
+        return self.n + 1
+
+    @cached_property
+    def state_of(self) -> Ints:
+        """(C,): each choice's state."""
+        return owners(self.choice_ptr)
+
+    @cached_property
+    def choice_of(self) -> Ints:
+        """int32 (T,): each term's choice."""
+        return np.repeat(np.arange(self.n_choices, dtype=np.int32), np.diff(self.term_ptr))
+
+    @cached_property
+    def row_ptr(self) -> Ints:
+        """(n + 1,): each state's terms."""
+        return self.term_ptr[self.choice_ptr]
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A model's system, whose `source` is the row `s * A + a`, and the recipe for its table.
+
+    The table is the model's times the discount; 1 - discount; the model's as it is, if there are
+    discounted rewards; and for scenario-dependent states, whether each is a goal, whether it is
+    avoided, and its entries times whether it is neither.
+    """
+
+    system: System
+    discount: float
+    nested: Nested | None
+    gated: Ints  # (2, G): a position in `nested.states`, and an entry
+
+    def table(self, model: UPMDP, scenarios: Scenarios) -> Floats:
+        """(n_entries, N)."""
+        plain = model._table(scenarios)
+        table = plain
+        if self.discount < 1:
+            parts = [self.discount * plain, np.full((1, len(scenarios)), 1 - self.discount)]
+            # A positive probability stays positive, so that the graph is the scenario's own.
+            np.maximum(parts[0], np.minimum(plain, 5e-324), out=parts[0])
+            table = np.concatenate(parts if self.system.reward is None else [*parts, plain])
+        if self.nested is None:
+            return table
+        goal, avoid = self.nested.resolve(plain)
+        return np.concatenate([table, goal, avoid, ~(goal | avoid)[self.gated[0]] * table[self.gated[1]]])
+
+
+_compiled: WeakKeyDictionary[UPMDP, Compiled] = WeakKeyDictionary()
+
+
+def compiled(model: UPMDP) -> Compiled:
+    if not isinstance(model, UPMDP):
+        raise ValueError(f"expected a UPMDP, such as upmdp_gym.load(name) gives; got {type(model).__name__}")
+    if model not in _compiled:
+        _compiled[model] = _compile(model)
+    return _compiled[model]
+
+
+def _compile(model: UPMDP) -> Compiled:
+    dynamics, objective, n = model._dynamics, model._objective, model.n_states
+    # A discounted reward is finite however the run ends.
+    failure = n if objective.reward is not None and model.discount < 1 else n + 1
+    node = np.where(model.goal, n, np.where(model.avoid, failure, np.arange(n))).astype(np.int32)
+    enabled = model.action_mask & (node < n)[:, None]
+    rows = np.flatnonzero(enabled)
+    term_ptr, terms = gather(dynamics.indptr, rows)
+    target, entry = node[dynamics.successors[terms]], dynamics.expressions[terms].astype(np.int32)
+    reward = None if objective.reward is None else objective.reward[rows].astype(np.int32)
+    size = len(dynamics.table)
+
+    def append(choices: Ints, to: int, entries: Ints | int) -> None:
+        nonlocal term_ptr, target, entry
+        places = term_ptr[choices + 1]
+        target, entry = np.insert(target, places, to), np.insert(entry, places, entries)
+        term_ptr = term_ptr + pointers(np.bincount(choices, minlength=len(rows)))
+
+    if model.discount < 1:
+        append(np.arange(len(rows)), failure, size)
+        size += 1
+        if reward is not None:
+            reward += size
+            size += len(dynamics.table)
+    gated = np.empty((2, 0), dtype=np.int64)
+    if objective.nested is not None:
+        count = len(objective.nested.states)
+        place = np.full(n, -1)
+        place[objective.nested.states] = np.arange(count)
+        gate = place[rows // model.n_actions]
+        choices = np.flatnonzero(gate >= 0)
+        inner, terms = gather(term_ptr, choices)
+        keys = gate[choices][owners(inner)] * size + entry[terms]
+        if reward is not None:
+            keys = np.concatenate([keys, gate[choices] * size + reward[choices]])
+        keys, index = np.unique(keys, return_inverse=True)
+        index += size + 2 * count
+        entry[terms] = index[: len(terms)]
+        if reward is not None:
+            reward[choices] = index[len(terms) :]
+        append(choices, n, size + gate[choices])
+        append(choices, failure, size + count + gate[choices])
+        gated = np.array(np.divmod(keys, size))
+        size += 2 * count + len(keys)
+    initial = np.bincount(node, model.initial, minlength=n + 2).astype(np.float64)
+    choice_ptr = pointers(enabled.sum(axis=1))
+    system = System(choice_ptr, term_ptr, target, entry, reward, rows, initial, size, 1 - model.discount)
+    return Compiled(system, model.discount, objective.nested, gated)

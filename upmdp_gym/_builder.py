@@ -43,6 +43,9 @@ class Term:
     def __rtruediv__(self, other: float) -> "Term":
         return self._apply(DIVIDE, other, self)
 
+    def __neg__(self) -> "Term":
+        return self._apply(SUBTRACT, 0.0, self)
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -81,14 +84,15 @@ class ModelBuilder:
         reward: Term | float = 0.0,
     ) -> None:
         """Enable `action` in `state`. `branches` maps each successor to its probability."""
-        key = self._state(state), self._actions.setdefault(str(action), len(self._actions))
-        if key in self._rows:
+        if (self._states.get(state), self._actions.get(str(action))) in self._rows:
             raise ValueError(f"state {state!r} already has an action {action!r}")
-        if not branches:
-            raise ValueError(f"action {action!r} in state {state!r} has no branches")
-        row = [(self._state(successor), self._entry(chance)) for successor, chance in branches.items()]
-        self._rewards[key] = self._entry(reward)
-        self._rows[key] = row
+        if not isinstance(branches, Mapping) or not branches:
+            raise ValueError(f"action {action!r} in state {state!r} needs a dict with at least one branch")
+        # These can be refused, so they come before anything is numbered.
+        *chances, earned = [self._entry(value) for value in (*branches.values(), reward)]
+        key = self._state(state), self._actions.setdefault(str(action), len(self._actions))
+        self._rows[key] = list(zip(map(self._state, branches), chances, strict=True))
+        self._rewards[key] = earned
 
     def build(
         self,
@@ -141,7 +145,8 @@ class ModelBuilder:
 
     def _mask(self, states: Iterable[Hashable]) -> Bools:
         mask = np.zeros(len(self._states), dtype=bool)
-        for state in states:
+        # Iterating over one state's name would pick the states named after its letters.
+        for state in [states] if isinstance(states, str) or not isinstance(states, Iterable) else states:
             if state not in self._states:
                 raise ValueError(f"the model has no state {state!r}")
             mask[self._states[state]] = True

@@ -38,4 +38,21 @@ def as_distribution(given: DistributionLike, parameters: tuple[str, ...]) -> Dis
         return given
     if not isinstance(given, Mapping) or set(given) != set(parameters):
         raise ValueError(f"distribution must map each of {listing(parameters)} to a SciPy distribution")
+    for name in parameters:
+        if not hasattr(given[name], "rvs"):
+            raise ValueError(
+                f"the distribution of {name} must be a frozen SciPy distribution, such as "
+                f"scipy.stats.beta(2, 5); got {given[name]!r}"
+            )
     return _Independent(tuple(given[name] for name in parameters))
+
+
+def checked_draw(distribution: Distribution, rng: np.random.Generator, n: int, n_parameters: int) -> Floats:
+    """(n, P). A draw of another shape would be broadcast into scenarios that nobody meant."""
+    values = np.asarray(distribution.draw(rng, n), dtype=np.float64)
+    if values.shape != (n, n_parameters):
+        raise ValueError(
+            f"the distribution drew shape {values.shape}; expected ({n}, {n_parameters}), "
+            "a row for each scenario and a column for each parameter"
+        )
+    return values

@@ -104,10 +104,11 @@ class UPMDPEnv(gym.Env[Any, Any]):
             raise ValueError(f"an action is a whole number from 0 to {model.n_actions - 1}; got {action!r}")
         dynamics, objective = model._dynamics, model._objective
         reward, alive = 0.0, True
-        if not (self._over or episode.ends[state]):
-            row = state * model.n_actions + int(
-                action if self._masks[state, action] else dynamics.first_action[state]
-            )
+        if not (self._over or episode.stops[state]):
+            action = int(action)
+            if not self._masks[state, action]:
+                action = int(dynamics.first_action[state])
+            row = state * model.n_actions + action
             if objective.reward is not None:
                 reward = float(episode.table[objective.reward[row]])
             start, stop = dynamics.indptr[row : row + 2]

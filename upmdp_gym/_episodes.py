@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Bools, Floats
+from ._distributions import checked_draw
 from ._graph import goal_distance
 from ._model import UPMDP
 from ._scenarios import Scenarios
@@ -18,7 +19,8 @@ class Episode:
     values: Floats  # (P,)
     table: Floats  # (E,)
     goals: Bools  # (S,)
-    ends: Bools  # (S,)
+    stops: Bools  # (S,): goals and avoided states, whose transitions are never taken
+    ends: Bools  # (S,): those, and the states from which the goal is out of reach
 
 
 class Episodes:
@@ -35,7 +37,7 @@ class Episodes:
             self.scenarios = model.scenarios(scenarios)
             if not len(self.scenarios):
                 raise ValueError("the set of scenarios is empty")
-        self._ends = model.goal | model.avoid
+        self._stops = self._ends = model.goal | model.avoid
         # A discounted reward keeps coming, and counts, where the goal is out of reach.
         if model._objective.reward is None or model.discount == 1:
             self._ends = self._ends | np.isinf(goal_distance(model))
@@ -50,7 +52,7 @@ class Episodes:
             index = int(rng.integers(len(self.scenarios)))
             values = self.scenarios[index : index + 1].values
         elif model.distribution is not None:
-            values = model.distribution.draw(rng, 1)
+            values = checked_draw(model.distribution, rng, 1, len(model.parameters))
         elif not model.parameters:
             values = np.empty((1, 0))
         else:
@@ -59,13 +61,13 @@ class Episodes:
                 "or reset it with options={'parameters': ...}"
             )
         table = model._validator.table(values, lambda _: "the scenario drawn for this episode")
-        goals, ends = model.goal, self._ends
+        goals, stops, ends = model.goal, self._stops, self._ends
         if (nested := model._objective.nested) is not None:
             is_goal, is_avoided = nested.resolve(table)
-            goals, ends = goals.copy(), ends.copy()
+            goals, stops, ends = goals.copy(), stops.copy(), ends.copy()
             goals[nested.states] = is_goal[:, 0]
-            ends[nested.states] = is_goal[:, 0] | is_avoided[:, 0]
-        return Episode(values[0], table[:, 0], goals, ends)
+            stops[nested.states] = ends[nested.states] = is_goal[:, 0] | is_avoided[:, 0]
+        return Episode(values[0], table[:, 0], goals, stops, ends)
 
     def first_state(self, uniform: float) -> int:
         return int(

@@ -45,6 +45,8 @@ def _numbers(given: Any, what: str) -> Floats:
     try:
         if np.iscomplexobj(given):
             raise TypeError("got complex ones")
+        if np.ma.is_masked(given):
+            raise TypeError("some are masked")
         return np.array(given, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{what} must be real numbers in rows of equal length: {error}") from None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._arrays import Bools, Floats, Ints
 from ._checks import whole
-from ._distributions import Distribution
+from ._distributions import Distribution, checked_draw
 from ._provenance import Origin, Provenance, describe, digest
 
 # Keeps these streams apart from an environment's or an agent's with the same seed.
@@ -30,7 +30,7 @@ def draw(distribution: Distribution, n_parameters: int, seed: int, indices: Ints
         if len(rows):
             block = int(indices[rows[0]]) // size
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAWS, block)))
-            values[rows] = distribution.draw(rng, size)[indices[rows] % size]
+            values[rows] = checked_draw(distribution, rng, size, n_parameters)[indices[rows] % size]
     return values
 
 

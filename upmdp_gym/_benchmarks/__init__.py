@@ -9,7 +9,7 @@ from typing import Any
 from .._distributions import DistributionLike
 from .._model import UPMDP
 from .toy import toy
-from .uav import FAVOURED, uav
+from .uav import uav
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,19 @@ class Benchmark:
     _arguments: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
+_WINDS = {
+    "uniform": "with no prevailing direction",
+    "x-neg-bias": "that tend toward -x",
+    "y-pos-bias": "that tend toward +y",
+    "y-neg-bias": "that tend toward -y",
+}
 _TABLE = (
-    Benchmark("Toy", "maximise reaching the goal in two steps or one jump", 4, 4, 10, toy),
+    Benchmark("Toy", "reach the goal in two steps or one jump", 4, 4, 10, toy),
     *(
-        Benchmark(f"UAV-{bias}", "maximise crossing a windy valley", 7_635, 2_743, 5_000, uav, {"bias": bias})
-        for bias in FAVOURED
+        Benchmark(
+            f"UAV-{bias}", f"fly across a valley in winds {winds}", 7_635, 2_743, 5_000, uav, {"bias": bias}
+        )
+        for bias, winds in _WINDS.items()
     ),
 )
 

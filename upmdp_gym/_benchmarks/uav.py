@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._arrays import Bools, Floats, Ints, gather, pointers
+from .._checks import one_of
 from .._distributions import Distribution
 from .._dynamics import Dynamics
 from .._expressions import ExpressionBuilder, Expressions
@@ -142,6 +143,7 @@ def _dynamics() -> Dynamics:
 
 def uav(bias: str) -> UPMDP:
     """Maximise the probability of reaching the far top corner without a crash."""
+    one_of("bias", bias, tuple(FAVOURED))
     dynamics = _dynamics()
     objective = Objective(
         'Pmax=? [!"crash" U "goal"]', True, dynamics.labels["goal"], dynamics.labels["crash"]

@@ -1,0 +1,6 @@
+"""Ways of finding one policy that works in many scenarios."""
+
+from ._agent import Agent, Iteration
+from ._subgradient import Subgradient
+
+__all__ = ["Agent", "Iteration", "Subgradient"]

@@ -1,0 +1,130 @@
+"""What every agent does: it is fitted once, then acts, and reports on its fit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from certify._certificate import Certificate
+from certify._engine.system import compiled
+from certify._holdout import _some
+from certify._policy import Player, Policy, fitted
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats
+from upmdp_gym._checks import whole, within
+from upmdp_gym._observations import StateReader
+
+_PLAY = 0xAC7  # keeps the draws of actions apart from an environment's with the same seed
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One step of a fit. Its values steer the search, and carry no error bound."""
+
+    number: int  # from 1
+    seconds: float  # since the fit began
+    value: float  # this step's policy in its worst training scenario
+    mean: float  # and on average over them
+    best: float  # the best `value` so far
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution:
+    """What a method hands back."""
+
+    policy: Policy
+    values: Floats  # (N,): in each training scenario, from `bracketed`
+    errors: Floats  # (N,): their error bounds
+    history: tuple[Iteration, ...] = ()
+    stopped: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Everything that a fit leaves behind. It is replaced whole, so a failed fit loses nothing."""
+
+    model: UPMDP
+    scenarios: Scenarios
+    solution: Solution
+    policy: Policy
+    reader: StateReader
+    player: Player
+
+
+class Agent(ABC):
+    """Finds one policy for many scenarios, and plays it.
+
+    A method defines `_solve` and `_certificate`. `seed` fixes the fit and the actions that are drawn.
+    `threads` is as for `certify.evaluate`.
+    """
+
+    def __init__(self, *, seed: int | None = None, threads: int | None = None) -> None:
+        self.seed = None if seed is None else whole("seed", seed)
+        self.threads = None if threads is None else whole("threads", threads, 1)
+        self._last: Fit | None = None
+
+    @abstractmethod
+    def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        """The method itself, given one or more scenarios."""
+
+    @abstractmethod
+    def _certificate(self, fit: Fit, beta: float) -> Certificate:
+        """What the training scenarios alone say of the policy."""
+
+    def fit(self, model: UPMDP, scenarios: Any) -> Self:
+        """Find a policy for `scenarios`, in any form that `model.scenarios` takes. It starts afresh."""
+        compiled(model)
+        scenarios = _some(model, scenarios)
+        solution = self._solve(model, scenarios)
+        policy = fitted(solution.policy, model, scenarios)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_PLAY,)))
+        self._last = Fit(model, scenarios, solution, policy, StateReader(model), Player(policy, rng))
+        return self
+
+    def reset(self) -> None:
+        """Start an episode. A mixed policy draws its member here."""
+        self._fit.player.reset()
+
+    def act(self, observation: Any) -> int:
+        """The action for a state's index or its features."""
+        return self._fit.player.action(self._fit.reader(observation))
+
+    def certificate(self, beta: float = 1e-5) -> Certificate:
+        """A certificate from the training scenarios alone. Read its `rigorous` before you quote it."""
+        return self._certificate(self._fit, within("beta", beta, 0, 1))
+
+    @property
+    def policy(self) -> Policy:
+        """The policy. It remembers its model and its training scenarios."""
+        return self._fit.policy
+
+    @property
+    def value(self) -> float:
+        """The policy's worst value over the training scenarios, as `certify.evaluate` gives it."""
+        values = self._fit.solution.values
+        return float(values.min() if self._fit.model.maximise else values.max())
+
+    @property
+    def history(self) -> tuple[Iteration, ...]:
+        """A record of each iteration."""
+        return self._fit.solution.history
+
+    @property
+    def stopped(self) -> str | None:
+        """What cut the fit short, such as "time limit reached"; None if it ran to its end."""
+        return self._fit.solution.stopped
+
+    @property
+    def _fit(self) -> Fit:
+        if self._last is None:
+            raise ValueError(f"this {type(self).__name__} has no policy yet: call fit() first")
+        return self._last
+
+    def __repr__(self) -> str:
+        if self._last is None:
+            return f"<{type(self).__name__}: not fitted>"
+        return (
+            f"<{type(self).__name__} for {self._last.model.name}: "
+            f"worst value {self.value:.4g} in {len(self._last.scenarios):,} scenarios>"
+        )

@@ -1,0 +1,59 @@
+"""The behavioural policies that a search moves among, as flat arrays, with their values and slopes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify._engine.sensitivity import Gradient, Sensitivity
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Bools, Floats, owners
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A policy that a search has tried."""
+
+    weights: Floats  # (C,): the probability of each choice
+    values: Floats  # (N,): in each scenario, unverified
+
+
+class Landscape:
+    """Only the `allowed` (S, A) actions of states that can affect the value are choices."""
+
+    def __init__(self, model: UPMDP, scenarios: Scenarios, allowed: Bools, threads: int | None) -> None:
+        self.model, self.n_scenarios, self._allowed = model, len(scenarios), allowed
+        self._sensitivity = Sensitivity(model, scenarios, allowed, threads)
+        self._rows, self._starts = self._sensitivity.rows, self._sensitivity.choice_ptr[:-1]
+        self.state = owners(self._sensitivity.choice_ptr)  # (C,): each choice's state
+        self.sign = 1 if model._objective.seeks_more else -1  # turns a `Gradient` uphill
+
+    @property
+    def has_choice(self) -> bool:
+        return len(self._rows) > len(self._starts)
+
+    def at(self, weights: Floats, accuracy: float = 1e-6) -> Point:
+        return Point(weights, self._sensitivity.values(weights, accuracy))
+
+    def gradient(self, weights: Floats, shares: Floats, accuracy: float = 1e-6) -> Gradient:
+        return self._sensitivity.gradient(weights, shares, accuracy)
+
+    def sums(self, numbers: Floats) -> Floats:
+        """(C,): the sum over the choices of each choice's state."""
+        return np.add.reduceat(numbers, self._starts)[self.state]
+
+    def peaks(self, numbers: Floats) -> Floats:
+        """(C,): the same for the maximum."""
+        return np.maximum.reduceat(numbers, self._starts)[self.state]
+
+    def uniform(self) -> Floats:
+        return 1 / self.sums(np.ones(len(self._rows)))
+
+    def weights(self, table: Floats) -> Floats:
+        """(C,): the entries of an (S, A) table."""
+        return table.ravel()[self._rows]
+
+    def table(self, weights: Floats) -> Floats:
+        """(S, A): the whole policy. It is uniform over the allowed actions where there is no choice."""
+        table = self._allowed.astype(np.float64)
+        table.flat[self._rows] = weights
+        return table / table.sum(axis=1, keepdims=True)

@@ -1,0 +1,43 @@
+"""Algorithm 1 of Rickard, Abate and Margellos (2024): projected subgradient ascent on the worst value."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from upmdp_gym._arrays import Floats
+
+from ._aim import Aim
+from ._landscape import Landscape, Point
+
+
+def projected(landscape: Landscape, aim: Aim, rng: np.random.Generator) -> Iterator[Point]:
+    """The iterates, from the uniform policy. They end only where the subgradient is 0.
+
+    Step k has a length proportional to 1 / sqrt(k). The gradient is normalised, because its size
+    follows the value's, which can be tiny.
+    """
+    weights = uniform = landscape.uniform()
+    for step in count(1):
+        point = landscape.at(weights)
+        yield point
+        shares = np.zeros(landscape.n_scenarios)
+        shares[rng.choice(aim.deciding(point.values))] = 1
+        # Visits times Q, less a constant in each state, which the projection would take away.
+        slope = landscape.sign * landscape.gradient(weights, shares).advantage
+        slope -= uniform * landscape.sums(slope)
+        largest = np.abs(slope).max()
+        if not 0 < largest < np.inf:
+            return
+        slope /= largest
+        weights = project(landscape, weights + slope / (np.linalg.norm(slope) * np.sqrt(step)))
+
+
+def project(landscape: Landscape, numbers: Floats) -> Floats:
+    """The nearest policy: in each state, lower all by one amount and cut off at 0 (Michelot 1986)."""
+    kept = np.ones(len(numbers))
+    while True:
+        lowered = numbers - (landscape.sums(kept * numbers) - 1) / landscape.sums(kept)
+        if not kept[lowered < 0].any():
+            return kept * np.abs(lowered)
+        kept[lowered < 0] = 0

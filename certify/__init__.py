@@ -1,6 +1,26 @@
 """How good a policy is, and how sure we are: policies, their values, risk bounds and certificates."""
 
 from . import bounds
+from ._certificate import Certificate
+from ._holdout import empirical_risk, holdout, support
 from ._policy import BehaviouralPolicy, DeterministicPolicy, MixedPolicy, Policy
+from ._policy_file import load_policy, save_policy
+from ._values import PrecisionError, evaluate, gradient, optimum
 
-__all__ = ["BehaviouralPolicy", "DeterministicPolicy", "MixedPolicy", "Policy", "bounds"]
+__all__ = [
+    "BehaviouralPolicy",
+    "Certificate",
+    "DeterministicPolicy",
+    "MixedPolicy",
+    "Policy",
+    "PrecisionError",
+    "bounds",
+    "empirical_risk",
+    "evaluate",
+    "gradient",
+    "holdout",
+    "load_policy",
+    "optimum",
+    "save_policy",
+    "support",
+]

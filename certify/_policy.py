@@ -264,14 +264,5 @@ def _stochastic(given: np.ndarray, what: str) -> Floats:
 
 
 def _distinct(*training: Provenance) -> tuple[Provenance, ...]:
-    kept: list[Provenance] = []
-    for new in training:
-        if not any(new is old or _equal(new, old) for old in kept):
-            kept.append(new)
-    return tuple(kept)
-
-
-def _equal(a: Provenance, b: Provenance) -> bool:
-    return (
-        a.origin == b.origin and np.array_equal(a.indices, b.indices) and np.array_equal(a.digests, b.digests)
-    )
+    objects = dict.fromkeys(training)
+    return tuple({(t.origin, t.indices.tobytes(), t.digests.tobytes()): t for t in objects}.values())

@@ -1,0 +1,136 @@
+"""A certificate, and the sentence that it prints as."""
+
+import math
+from dataclasses import asdict, dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import Any
+
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._checks import whole, within
+from upmdp_gym._provenance import describe
+
+_EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """With confidence 1 - `beta`, a new scenario misses `threshold` with probability at most `risk`.
+
+    To miss is to have a value below the threshold when maximising, and above it when minimising.
+    The new scenario must be drawn as the `n` that the certificate rests on were. Nothing is
+    guaranteed unless `rigorous` is true; if it is false, `reason` says which condition fails.
+    """
+
+    threshold: float  # already moved by the numerical error, toward the safe side
+    risk: float
+    beta: float
+    n: int
+    support: int  # how many of the n scenarios decide the result
+    method: str  # the bound that was used
+    rigorous: bool
+    maximise: bool
+    reason: str | None = None
+    discarded: int = 0  # how many of the n scenarios were allowed to miss the threshold
+    lower_risk: float | None = None  # from a two-sided bound: the risk is at least this
+    existence: bool = False  # only that each scenario has some policy of its own that meets the threshold
+    model: str = ""
+    objective: str = ""  # the property
+    discount: float = 1.0
+    spread: float = 0.0
+    scenarios: str = ""  # where they came from
+
+    def __post_init__(self) -> None:
+        checked = {
+            "threshold": within("threshold", self.threshold, -math.inf, math.inf, "[]"),
+            "risk": within("risk", self.risk, 0, 1, "[]"),
+            "beta": within("beta", self.beta, 0, 1),
+            "n": whole("n", self.n, 1),
+            "support": whole("support", self.support),
+            "discarded": whole("discarded", self.discarded),
+            "rigorous": bool(self.rigorous),
+            "maximise": bool(self.maximise),
+        }
+        if self.lower_risk is not None:
+            checked["lower_risk"] = within("lower_risk", self.lower_risk, 0, self.risk, "[]")
+        if self.rigorous == bool(self.reason):
+            raise ValueError("a certificate is either rigorous or has a reason why it is not")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __str__(self) -> str:
+        """One sentence, with every number rounded toward the safe side."""
+        subject = "the value of each one's own best policy" if self.existence else "this policy's value"
+        settings = [f"discount {self.discount}"] * (self.discount < 1)
+        settings += [f"spread {self.spread}"] * (self.spread > 0)
+        if settings:
+            subject += f" (with {' and '.join(settings)})"
+        sentence = (
+            f"confidence {format_confidence(self.beta)}, on all but {format_risk(self.risk)} of environments "
+            f"drawn like these, {subject} is at {'least' if self.maximise else 'most'} "
+            f"{format_threshold(self.threshold, self.maximise)}"
+        )
+        if self.lower_risk:
+            sentence += f", and on at least {_percent(_rounded(self.lower_risk, 3, up=False))} it is not"
+        if self.risk == 1:
+            sentence += ", which promises nothing"
+        if self.existence:
+            sentence += "; no single policy is shown to achieve this"
+        if self.discount < 1 and not self.maximise:
+            sentence += "; the undiscounted value may be higher"
+        return f"With {sentence}." if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}."
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, and the sentence as "statement", for JSON. An infinite threshold is "Infinity"."""
+        fields = asdict(self)
+        if math.isinf(self.threshold):
+            fields["threshold"] = "Infinity" if self.threshold > 0 else "-Infinity"
+        return fields | {"statement": str(self)}
+
+
+def certificate_for(model: UPMDP, scenarios: Scenarios, *, reason: str | None, **fields: Any) -> Certificate:
+    """A certificate that repeats its model's settings. It is rigorous if `reason` is None.
+
+    `fields` holds threshold, risk, beta, support and method, and any of the optional ones.
+    """
+    return Certificate(
+        n=len(scenarios),
+        rigorous=reason is None,
+        reason=reason,
+        maximise=model.maximise,
+        model=model.name,
+        objective=model.objective,
+        discount=model.discount,
+        spread=model.spread,
+        scenarios=describe(scenarios.origin, scenarios.indices),
+        **fields,
+    )
+
+
+def format_threshold(threshold: float, maximise: bool) -> str:
+    """Four digits, or more just below 1; rounded down when maximising, and up when minimising."""
+    if math.isinf(threshold):
+        return "infinity" if threshold > 0 else "-infinity"
+    nines = int(-math.log10(1 - threshold)) if 0.9 < threshold < 1 else 0
+    number = _rounded(threshold + 0.0, min(max(4, nines + 3), 10), up=not maximise)
+    return f"{number:f}" if -5 <= number.adjusted() < 12 else f"{number:e}"
+
+
+def format_risk(risk: float) -> str:
+    """A percentage, rounded up."""
+    return _percent(_rounded(risk, 3, up=True))
+
+
+def format_confidence(beta: float) -> str:
+    """1 - beta as a percentage, rounded down."""
+    doubt = _rounded(beta, 3, up=True)
+    return _percent(_EXACT.subtract(1, doubt)) if beta >= 1e-9 else f"1 - {doubt:e}"
+
+
+def _rounded(number: float, digits: int, *, up: bool) -> Decimal:
+    # From the shortest text that reads back as this float, so that a threshold of 0.3 prints as 0.3.
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    return context.normalize(Decimal(repr(float(number))))
+
+
+def _percent(fraction: Decimal) -> str:
+    return f"{_EXACT.normalize(_EXACT.multiply(fraction, 100)):f}%"

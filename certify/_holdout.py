@@ -1,0 +1,79 @@
+"""Certifies a policy on scenarios that it has not seen."""
+
+from typing import Any
+
+import numpy as np
+
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Ints
+from upmdp_gym._checks import within
+
+from ._certificate import Certificate
+from ._independence import check_independent
+from ._order_statistics import Rule, checked_threshold, misses
+from ._policy import as_policy
+from ._values import bracketed
+
+
+def holdout(
+    model: UPMDP,
+    policy: Any,
+    scenarios: Any,
+    *,
+    beta: float = 1e-5,
+    risk: float | None = None,
+    discard: int | None = None,
+    threshold: float | None = None,
+    tolerance: float = 1e-8,
+    independent: bool = False,
+) -> Certificate:
+    """A threshold that `policy` meets on all but a fraction of new scenarios, with confidence 1 - `beta`.
+
+    By default the threshold is the worst value among `scenarios`. Or give one of:
+
+    - `risk`: the best threshold whose risk is at most this;
+    - `discard`: the threshold that this many of the scenarios may miss;
+    - `threshold`: this threshold, and the risk that follows from how many scenarios miss it.
+
+    Each value is computed to within `tolerance`, and then moved by its error toward the safe side.
+
+    The guarantee needs independent scenarios from one distribution, and a policy and arguments that
+    were chosen without looking at them. Scenarios that the policy remembers being fitted on are a
+    ValueError. A bare array remembers nothing, so by passing one you vouch for that yourself.
+    `independent=True` vouches for scenarios that only look suspect: rows that equal training rows,
+    or a subset taken with an index array.
+    """
+    policy, scenarios = as_policy(model, policy), _some(model, scenarios)
+    reason = check_independent(scenarios, policy.training, independent=independent)
+    rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
+    values, errors = bracketed(model, policy, scenarios, tolerance=tolerance)
+    return rule.certificate(model, scenarios, values, errors, reason=reason)
+
+
+def support(model: UPMDP, policy: Any, scenarios: Any, *, tol: float = 1e-4, tolerance: float = 1e-8) -> Ints:
+    """The positions in `scenarios` of those whose value is within `tol` of the worst.
+
+    Their number is no proof of anything for a policy that was fitted on these scenarios.
+    """
+    tol = within("tol", tol, 0, ends="[)")
+    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance=tolerance)
+    return np.flatnonzero(values <= values.min() + tol if model.maximise else values >= values.max() - tol)
+
+
+def empirical_risk(
+    model: UPMDP, policy: Any, scenarios: Any, threshold: float, *, tolerance: float = 1e-8
+) -> float:
+    """The fraction of `scenarios` whose value, as `evaluate` gives it, is worse than `threshold`.
+
+    This is an estimate. For a bound, use `holdout` with `threshold=`.
+    """
+    threshold = checked_threshold(threshold)
+    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance=tolerance)
+    return float(misses(values, threshold, model.maximise).mean())
+
+
+def _some(model: UPMDP, given: Any) -> Scenarios:
+    scenarios = given if isinstance(given, Scenarios) else model.scenarios(given)
+    if not len(scenarios):
+        raise ValueError("there are no scenarios: at least one is needed")
+    return scenarios

@@ -1,0 +1,64 @@
+"""Whether scenarios can count as independent draws that a policy has not seen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from upmdp_gym import Provenance, Scenarios
+from upmdp_gym._provenance import copied_rows, describe
+
+# Distinct rows of one table can be equal by chance. That this many equal pairs would all fall across
+# a split has a probability below 1e-4.
+_TWINS = 14
+
+
+def check_independent(
+    scenarios: Scenarios, training: Sequence[Provenance] = (), *, independent: bool = False
+) -> str | None:
+    """Why `scenarios` may not be a fair sample, or None. Raises ValueError where they cannot be one.
+
+    With `independent` the caller vouches for them, which overrides a suspicion but not a known overlap.
+    """
+    if not isinstance(independent, bool | np.bool_):
+        raise ValueError(f"independent must be True or False; got {independent!r}")
+    ordered = np.sort(scenarios.indices)
+    if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
+        position = int(np.argmax(scenarios.indices == repeated[0]))
+        raise ValueError(
+            f"{scenarios._name(position)} is in the set more than once, so they are not independent draws"
+        )
+    for seen in training:
+        _check_overlap(scenarios, seen)
+        if not independent:
+            _check_copies(scenarios, seen)
+    if scenarios.picked and not independent:
+        return "the scenarios were picked by an index array or a mask, so they may not be a fair sample"
+    return None
+
+
+def _check_overlap(scenarios: Scenarios, seen: Provenance) -> None:
+    if not scenarios.origin.same_stream(seen.origin):
+        return
+    shared = scenarios.indices[np.isin(scenarios.indices, seen.indices)]
+    if len(shared):
+        remedy = (
+            "use other rows, such as the second part of scenarios.split(n)"
+            if seen.origin.seed is None
+            else f"use another seed, or this one's draws from {int(seen.indices.max()) + 1} on"
+        )
+        raise ValueError(
+            f"the policy was fitted on {len(shared):,} of these {len(scenarios):,} scenarios "
+            f"({describe(scenarios.origin, shared)}), so they cannot certify it: {remedy}"
+        )
+
+
+def _check_copies(scenarios: Scenarios, seen: Provenance) -> None:
+    if scenarios.origin.seed is not None and seen.origin.seed is not None:
+        return  # different draws are independent, even where their values are equal
+    copies = copied_rows(seen.digests, scenarios.provenance.digests)
+    if copies >= (_TWINS if scenarios.origin.same_stream(seen.origin) else 1):
+        raise ValueError(
+            f"{copies:,} of these {len(scenarios):,} scenarios look like copies of ones that the policy was "
+            f"fitted on ({seen}), so they cannot certify it: use new ones, or pass independent=True "
+            "if these are separate draws that happen to be equal"
+        )

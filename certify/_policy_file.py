@@ -1,0 +1,212 @@
+"""Saved policies. docs/files.md describes the format."""
+
+from typing import Any
+
+import numpy as np
+
+from upmdp_gym import UPMDP, Provenance
+from upmdp_gym._arrays import Ints
+from upmdp_gym._checks import listing
+from upmdp_gym._provenance import Origin
+
+from ._archive import MOST_BYTES, Archive, Damaged, Path, json_array, read_archive, write_archive
+from ._fingerprint import BUCKETS, POINTS, choice_keys, fingerprint, state_keys
+from ._policy import (
+    BehaviouralPolicy,
+    DeterministicPolicy,
+    MixedPolicy,
+    Policy,
+    as_played,
+    as_policy,
+    fitted,
+    members,
+)
+from ._renumbering import Renumbering, match_actions, match_states
+
+VERSION = 1
+_HEADER_BYTES = 1 << 20
+_SETTINGS = {"model": str, "objective": str, "discount": float, "spread": float}
+# A dict stands for an object with these fields (or with any, if its key is str), a list for an array.
+_HEADER = {
+    "settings": _SETTINGS,
+    "states": int,
+    "actions": int,
+    "mixed": bool,
+    "members": [str],
+    "training": [{"seed": int | None, "source": str, "content": str, "n": int}],
+}
+_NAMES = {"variables": [str], "values": {str: [str]}, "choices": [str]}
+
+
+def save_policy(path: Path, model: UPMDP, policy: Any) -> None:
+    """Write a policy for `model` and its training provenance to exactly `path`, fully or not at all."""
+    policy, dynamics = as_policy(model, policy), model._dynamics
+    choice_names, choices = dynamics.choice_names
+    played = [as_played(model, member) for member in members(policy)]
+    header = {
+        "settings": settings(model),
+        "states": model.n_states,
+        "actions": model.n_actions,
+        "mixed": isinstance(policy, MixedPolicy),
+        "members": ["deterministic" if member.ndim == 1 else "behavioural" for member in played],
+        "training": [vars(part.origin) | {"n": len(part)} for part in policy.training],
+    }
+    names = {"variables": dynamics.variables, "values": dict(dynamics.value_names), "choices": choice_names}
+    arrays = {
+        "version": np.array(VERSION),
+        "header": json_array(header),
+        "names": json_array(names),
+        "valuations": _narrowed(dynamics.valuations),
+        "choices": _narrowed(np.where(model.action_mask, choices, -1)),
+        "fingerprint": fingerprint(dynamics).sums,
+        "weights": policy.weights if isinstance(policy, MixedPolicy) else np.ones(1),
+    }
+    for i, member in enumerate(played):
+        arrays[f"member_{i}"] = _narrowed(member) if member.ndim == 1 else member
+    for i, part in enumerate(policy.training):
+        arrays[f"training_{i}_indices"], arrays[f"training_{i}_digests"] = part.indices, part.digests
+    if (
+        len(arrays["header"]) > _HEADER_BYTES
+        or len(arrays["names"]) > _names_bytes(model)
+        or _loaded_bytes(header, model) > MOST_BYTES
+    ):
+        raise ValueError("the policy has too many members, training sets or characters in names to be saved")
+    write_archive(path, arrays)
+
+
+def load_policy(path: Path, model: UPMDP) -> Policy:
+    """A saved policy, in `model`'s numbering. A model with other states or transitions is a ValueError.
+
+    The distribution, property, discount and spread may differ from those that it was saved with.
+    """
+    if not isinstance(model, UPMDP):
+        raise ValueError(f"load_policy takes a path and then a model; got {type(model).__name__} second")
+    with read_archive(path) as archive:
+        header = _header(archive, path)
+        renumbering = _renumbering(archive, header, model, path)
+        if _loaded_bytes(header, model) > MOST_BYTES:
+            raise Damaged(f"it unpacks to more than {MOST_BYTES >> 30} GiB")
+        try:
+            return fitted(_policy(archive, header, renumbering), model)
+        except ValueError as error:
+            raise Damaged(str(error)) from None
+
+
+def settings(model: UPMDP) -> dict[str, Any]:
+    """What a file records of a model, beside its dynamics."""
+    return dict(zip(_SETTINGS, (model.name, model.objective, model.discount, model.spread), strict=True))
+
+
+def saved_settings(path: Path) -> dict[str, Any]:
+    """The `settings` of the model that a policy was saved for."""
+    with read_archive(path) as archive:
+        return dict(_header(archive, path)["settings"])
+
+
+def _header(archive: Archive, path: Path) -> dict[str, Any]:
+    version = int(archive.array("version", "iu", ()))
+    if version > VERSION:
+        raise ValueError(f"{path} has format version {version}, newer than {VERSION}: upgrade upmdp-gym")
+    header = archive.json("header", _HEADER_BYTES)
+    if version < 1 or not _conforms(header, _HEADER):
+        raise Damaged("its header is not a policy's")
+    if not header["mixed"] and len(header["members"]) != 1:
+        raise Damaged("it does not hold one policy")
+    return dict(header)
+
+
+def _renumbering(archive: Archive, header: dict[str, Any], model: UPMDP, path: Path) -> Renumbering:
+    def different(why: str) -> ValueError:
+        saved = header["settings"]["model"]
+        return ValueError(f"{path} was saved for a different model ({saved!r}) than this {model.name}: {why}")
+
+    dynamics, size = model._dynamics, model.n_states
+    if header["states"] != size:
+        raise different(f"that has {header['states']:,} states, and this has {size:,}")
+    names = archive.json("names", _names_bytes(model))
+    if not _conforms(names, _NAMES):
+        raise Damaged("its names are not a model's")
+    if sorted(names["variables"]) != sorted(dynamics.variables):
+        raise different(
+            f"that has the variables {listing(names['variables'])}, and this {listing(model.variables)}"
+        )
+    # Another numbering may need more action indices than ours, but not without limit.
+    if header["actions"] > max(16 * model.n_actions, (1 << 24) // size):
+        raise different(f"that has {header['actions']:,} actions, and this has {model.n_actions}")
+    valuations = archive.array("valuations", "i", dynamics.valuations.shape)
+    choices = archive.array("choices", "i", (size, header["actions"]))
+    if not choices.size or not 0 <= choices.max() < len(names["choices"]):
+        raise Damaged("a choice has no name")
+    for variable, column in zip(names["variables"], valuations.T, strict=True):
+        if variable in names["values"] and not 0 <= column.min() <= column.max() < len(
+            names["values"][variable]
+        ):
+            raise Damaged(f"a value of {variable!r} has no name")
+
+    states = match_states(
+        state_keys(dynamics.variables, dynamics.valuations, dynamics.value_names),
+        state_keys(names["variables"], valuations, names["values"]),
+    )
+    if states.min() < 0:
+        raise different(f"that has nothing like {dynamics.describe_state(int(states.argmin()))}")
+    choices = choices[states]
+    actions = match_actions(
+        choice_keys(*dynamics.choice_names, model.action_mask),
+        choice_keys(names["choices"], choices, choices >= 0),
+    )
+    enabled = model.action_mask.sum(axis=1)
+    if (wrong := ((actions >= 0).sum(axis=1) != enabled) | ((choices >= 0).sum(axis=1) != enabled)).any():
+        raise different(f"that has other actions in {dynamics.describe_state(int(wrong.argmax()))}")
+    if not fingerprint(dynamics).matches(archive.array("fingerprint", "f", (POINTS, BUCKETS))):
+        raise different("their transitions or parameters differ")
+    return Renumbering(states, actions)
+
+
+def _policy(archive: Archive, header: dict[str, Any], renumbering: Renumbering) -> Policy:
+    training = tuple(
+        Provenance(
+            Origin(part["seed"], part["source"], part["content"]),
+            archive.array(f"training_{i}_indices", "i", (part["n"],)).astype(np.int64),
+            archive.array(f"training_{i}_digests", "u", (part["n"],)).astype(np.uint64),
+        )
+        for i, part in enumerate(header["training"])
+    )
+    shape = header["states"], header["actions"]
+    loaded: list[DeterministicPolicy | BehaviouralPolicy] = []
+    for i, kind in enumerate(header["members"]):
+        if kind == "deterministic":
+            actions = renumbering.deterministic(archive.array(f"member_{i}", "i", shape[:1]))
+            loaded.append(DeterministicPolicy(actions, training=training))
+        else:
+            probabilities = renumbering.behavioural(archive.array(f"member_{i}", "f", shape))
+            loaded.append(BehaviouralPolicy(probabilities, training=training))
+    if not header["mixed"]:
+        return loaded[0]
+    return MixedPolicy(tuple(loaded), archive.array("weights", "f", (len(loaded),)))
+
+
+def _conforms(value: Any, form: Any) -> bool:
+    if isinstance(form, list):
+        return isinstance(value, list) and all(_conforms(item, form[0]) for item in value)
+    if not isinstance(form, dict):
+        return isinstance(value, form)
+    if not isinstance(value, dict):
+        return False
+    if str in form:
+        return all(_conforms(item, form[str]) for item in value.values())
+    return all(name in value and _conforms(value[name], part) for name, part in form.items())
+
+
+def _names_bytes(model: UPMDP) -> int:
+    return (16 << 20) + 256 * model.n_states
+
+
+def _loaded_bytes(header: dict[str, Any], model: UPMDP) -> int:
+    widths = (1 if kind == "deterministic" else model.n_actions for kind in header["members"])
+    return 8 * model.n_states * sum(widths) + 16 * sum(abs(part["n"]) for part in header["training"])
+
+
+def _narrowed(array: Ints) -> Ints:
+    """In the smallest signed type that holds it."""
+    largest = max(int(array.max(initial=0)), -int(array.min(initial=0)) - 1)
+    return array.astype(np.min_scalar_type(-largest - 1))

@@ -1,0 +1,50 @@
+"""The group of commands, and how their errors end the process."""
+
+from typing import Any
+
+import click
+
+from ._certify import certify_command
+from ._list import list_command
+from ._rollout import rollout_command
+from ._solve import solve_command
+
+
+class _Mistake(click.ClickException):
+    exit_code = 2
+
+
+class _Interrupted(click.ClickException):
+    exit_code = 130
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has gone
+        except ValueError as error:
+            raise _Mistake(str(error)) from None
+        except OSError as error:
+            raise _Mistake(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from None
+        except ArithmeticError as error:
+            raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            raise _Interrupted("interrupted") from None
+
+
+@click.group(
+    cls=_Commands,
+    commands=[list_command, solve_command, certify_command, rollout_command],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
+)
+@click.version_option(package_name="upmdp-gym", prog_name="upmdp")
+def main() -> None:
+    """Find one policy for an MDP whose probabilities are uncertain, and certify it on unseen scenarios.
+
+    A scenario is one setting of the model's uncertain parameters. Start with `upmdp solve Toy`.
+    """

@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, help="The same seed gives the same scenarios."
+)
+policy_argument = click.argument(
+    "policy_file", metavar="POLICY", type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+
+
+def bundle(name: str, kind: type, *options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Adds `options` to a command, which gets them in the one argument `name`, as the dataclass `kind`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def bundled(**arguments: Any) -> None:
+            given = {field.name: arguments.pop(field.name) for field in dataclasses.fields(kind)}
+            command(**arguments, **{name: kind(**given)})
+
+        result: Command = bundled
+        for option in reversed(options):
+            result = option(result)
+        return result
+
+    return decorate

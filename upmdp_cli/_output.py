@@ -1,0 +1,55 @@
+"""What a command prints: labelled lines as it goes, or one JSON object at the end."""
+
+import json
+import math
+import shutil
+import textwrap
+from typing import Any
+
+import click
+
+_MARGIN = 13
+
+
+class Output:
+    """Takes every fact both ways, and prints the one that the user asked for."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._fields: dict[str, Any] = {}
+
+    def line(self, text: str = "") -> None:
+        if not self._as_json:
+            click.echo(text)
+
+    def row(self, label: str, text: str) -> None:
+        width = min(100, max(60, shutil.get_terminal_size((100, 0)).columns))
+        indents: dict[str, Any] = {"initial_indent": label.ljust(_MARGIN), "subsequent_indent": " " * _MARGIN}
+        self.line(textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False, **indents))
+
+    def table(self, rows: list[tuple[str, ...]], alignment: str) -> None:
+        """The first row is the header. `alignment` has < or > for each column."""
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            cells = zip(row, alignment, widths, strict=True)
+            self.line("  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip())
+
+    def record(self, **fields: Any) -> None:
+        self._fields.update(fields)
+
+    def finish(self) -> None:
+        if self._as_json:
+            click.echo(json.dumps(_finite(self._fields), indent=2, allow_nan=False))
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which an expected reward can be, so it is written as a string."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,81 @@
+"""`upmdp rollout`"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ._models import ModelChoice, model_options, show_model, show_policy, show_scenarios, unseen
+from ._options import json_option, policy_argument, seed_option
+from ._output import Output, count
+
+if TYPE_CHECKING:
+    from certify._rollout import Rate
+
+_SHOWN = 5
+
+
+@click.command("rollout")
+@model_options
+@policy_argument
+@click.option("--samples", type=click.IntRange(min=1), default=50, help="How many unseen scenarios to play.")
+@click.option("--episodes", type=click.IntRange(min=1), default=20, help="Episodes in each scenario.")
+@click.option("--max-steps", type=click.IntRange(min=1), help="Replace the model's limit on an episode.")
+@click.option("--beta", default=0.05, help="The accepted chance that an interval is wrong, at most 0.5.")
+@seed_option
+@json_option
+def rollout_command(
+    choice: ModelChoice,
+    policy_file: Path,
+    samples: int,
+    episodes: int,
+    max_steps: int | None,
+    beta: float,
+    seed: int,
+    as_json: bool,
+) -> None:
+    """Play a saved policy in unseen scenarios, and count its successes.
+
+    POLICY is a file from `upmdp solve --out`. The scenarios that it was fitted on are skipped.
+    """
+    import certify
+    from certify._rollout import rollout
+
+    model = choice.load()
+    policy = certify.load_policy(policy_file, model)
+    scenarios = unseen(model, policy, samples, seed)
+    result = rollout(
+        model,
+        policy,
+        scenarios,
+        episodes=episodes,
+        beta=beta,
+        seed=seed,
+        max_episode_steps=max_steps,
+        progress=True,
+    )
+
+    output, overall = Output(as_json), result.overall
+    show_model(output, model)
+    show_policy(output, model, policy_file, policy)
+    show_scenarios(output, "Played in", "scenarios", scenarios, "unseen scenario")
+    output.row("Episodes", f"{episodes:,} in each, {result.mean_steps:,.1f} steps long on average")
+    note = "; the intervals allow for either outcome of these" if overall.truncated else ""
+    output.row("Truncated", f"{overall.truncated:,} at the limit of {count(result.time_limit, 'step')}{note}")
+    output.line()
+    worst = sorted(zip(scenarios.indices, result.per_scenario, strict=True), key=lambda pair: pair[1].rate)
+    rows = [("scenario", "successes", "rate", f"{100 - 100 * beta:.15g}% interval"), _cells("all", overall)]
+    output.table(rows + [_cells(f"draw {index:,}", rate) for index, rate in worst[:_SHOWN]], "<>><")
+    if samples > _SHOWN:
+        output.line(f"These are the {_SHOWN} with the fewest successes; --json lists all {samples:,}.")
+    output.record(rollout=asdict(result))
+    output.finish()
+
+
+def _cells(label: str, rate: Rate) -> tuple[str, ...]:
+    low, high = math.floor(1000 * rate.low) / 1000, math.ceil(1000 * rate.high) / 1000
+    return label, f"{rate.successes:,} of {rate.episodes:,}", f"{rate.rate:.3f}", f"{low:.3f} to {high:.3f}"

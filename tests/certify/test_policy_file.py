@@ -105,7 +105,7 @@ def test_the_uav(uav, tmp_path):
     successors[len(successors) // 2] -= 1
     for changes, message in [
         ({"successors": successors}, "transitions"),
-        ({"valuations": uav.valuations + 1}, "nothing like state"),
+        ({"valuations": uav.valuations + np.eye(1, len(uav.variables), dtype=int)}, "nothing like state"),
         ({"variables": tuple(name + "2" for name in uav.variables)}, "has the variables"),
     ]:
         with pytest.raises(ValueError, match=f"different model.*{message}"):

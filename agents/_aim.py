@@ -1,10 +1,15 @@
 """What a fit tries to improve: the worst value, or a quantile."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize, special
 
 from upmdp_gym._arrays import Floats, Ints
+
+# A hold-out certificate pays for its confidence by reading off a lower quantile than its risk.
+_CERTIFIED_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -16,16 +21,39 @@ class Aim:
 
     def merit(self, values: Floats) -> tuple[float, float]:
         """Higher is better. The mean breaks ties."""
-        scores = self._scores(values)
-        return float(np.sort(scores)[self._rank(len(values))]), float(scores.mean())
+        scores = np.sort(values if self.maximise else -values)
+        return float(scores[self.ranks(len(values))].mean()), float(scores.mean())
+
+    def ranks(self, n: int) -> slice:
+        """The places that count, from the worst. One sample quantile is noisy, so its neighbours count too."""
+        if self.risk is None:
+            return slice(0, 1)
+        rank = int(_CERTIFIED_SHARE * self.risk * n)
+        reach = min(math.isqrt(rank), int(self.risk * n) - 1 - rank) if self.risk * n >= rank + 1 else 0
+        return slice(rank - reach, rank + reach + 1)
 
     def deciding(self, values: Floats) -> Ints:
-        """The scenarios that a step should help."""
-        scores = self._scores(values)
-        return np.flatnonzero(scores <= np.sort(scores)[self._rank(len(values))])
+        """The scenarios in those places, and any that tie with them."""
+        scores = values if self.maximise else -values
+        counted = np.sort(scores)[self.ranks(len(values))]
+        return np.flatnonzero((scores >= counted[0]) & (scores <= counted[-1]))
 
-    def _rank(self, n: int) -> int:
-        return int((self.risk or 0) * n * 0.7)
+    def soften(self, scores: Floats, temperature: float) -> tuple[float, Floats]:
+        """A smooth minimum or quantile of `scores`, and its derivative by each, which sums to 1.
 
-    def _scores(self, values: Floats) -> Floats:
-        return values if self.maximise else -values
+        The smooth quantile is that of the scores plus logistic noise as wide as the temperature. As
+        the risk goes to 0, its derivative becomes the soft minimum's.
+        """
+        least = scores.min()
+        gaps = (scores - least) / temperature
+        if self.risk is None:
+            shares = np.exp(-np.minimum(gaps, 600))
+            return least - temperature * math.log(shares.mean()), shares / shares.sum()
+        level = _CERTIFIED_SHARE * self.risk
+        shift = special.logit(level)
+        edge = optimize.brentq(
+            lambda x: special.expit(x - gaps).mean() - level, shift - 1, shift + gaps.max() + 1, maxiter=500
+        )
+        distances = np.abs(gaps - edge)
+        shares = np.exp(np.maximum(distances.min() - distances, -600)) * special.expit(distances) ** 2
+        return least + temperature * (edge - shift), shares / shares.sum()

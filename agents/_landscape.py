@@ -8,6 +8,8 @@ from certify._engine.sensitivity import Gradient, Sensitivity
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, owners
 
+_DIRECT, _ITERATIVE = 4, 32  # about how many passes each kind of solve is worth
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -31,6 +33,14 @@ class Landscape:
     def has_choice(self) -> bool:
         return len(self._rows) > len(self._starts)
 
+    @property
+    def cost(self) -> int:
+        """The work of valuing one policy, in passes over a transition."""
+        solver = self._sensitivity._solver
+        return (
+            self.n_scenarios * len(solver.chain.target) * (_DIRECT if solver.krylov is None else _ITERATIVE)
+        )
+
     def at(self, weights: Floats, accuracy: float = 1e-6) -> Point:
         return Point(weights, self._sensitivity.values(weights, accuracy))
 
@@ -48,9 +58,10 @@ class Landscape:
     def uniform(self) -> Floats:
         return 1 / self.sums(np.ones(len(self._rows)))
 
-    def weights(self, table: Floats) -> Floats:
-        """(C,): the entries of an (S, A) table."""
-        return table.ravel()[self._rows]
+    def softened(self, table: Floats, share: float) -> Floats:
+        """(C,): an (S, A) policy, with a share of the uniform one mixed in."""
+        weights = (1 - share) * table.ravel()[self._rows] + share * self.uniform()
+        return weights / self.sums(weights)
 
     def table(self, weights: Floats) -> Floats:
         """(S, A): the whole policy. It is uniform over the allowed actions where there is no choice."""

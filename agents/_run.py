@@ -18,30 +18,23 @@ class Run:
     """Wraps a search that keeps its best result as it goes.
 
         with Run(...) as run:
+            run.allow(100)
             for values in search:
                 if not run.record(values):
                     break
 
     Ctrl-C leaves the block quietly, once there is an iteration to keep. `stopped` then says why it ended.
-    `expected` is the length of the progress bar.
     """
 
-    def __init__(
-        self,
-        *,
-        maximise: bool,
-        iterations: int | None = None,
-        time_limit: float | None = None,
-        expected: int | None = None,
-        progress: bool = False,
-    ) -> None:
-        self._maximise, self._iterations, self._time_limit = maximise, iterations, time_limit
+    def __init__(self, *, maximise: bool, time_limit: float | None = None, progress: bool = False) -> None:
+        self._maximise, self._time_limit = maximise, time_limit
+        self._iterations: int | None = None
         self._began = time.perf_counter()
         self.history: list[Iteration] = []
         self.stopped: str | None = None
         self._bar = None
         if progress and sys.stderr is not None and sys.stderr.isatty():
-            self._bar = tqdm(total=expected or iterations, desc="Fitting", leave=False, file=sys.stderr)
+            self._bar = tqdm(desc="Fitting", leave=False, file=sys.stderr)
 
     def __enter__(self) -> Self:
         return self
@@ -59,6 +52,12 @@ class Run:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._began
+
+    def allow(self, iterations: int) -> None:
+        """Set the iteration limit, which is also the length of the bar."""
+        self._iterations = iterations
+        if self._bar is not None:
+            self._bar.reset(total=iterations)
 
     def in_time(self) -> bool:
         """Whether there is time left. If not, the run counts as stopped."""

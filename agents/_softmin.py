@@ -1,25 +1,132 @@
-"""Mirror ascent on a soft minimum."""
+"""Mirror ascent, with momentum, on a soft minimum whose temperature falls.
+
+A scenario's score is the log-odds of its probability, or the logarithm of its reward, signed so that
+more is better. Steps and temperatures then mean the same for values near 0, near 1 and in between.
+"""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
+
+from certify._engine.sensitivity import ENDLESS
+from upmdp_gym._arrays import Floats
 
 from ._aim import Aim
 from ._landscape import Landscape, Point
 
+_WARMEST, _COLDEST = 1.0, 1e-4  # temperatures are in units of the scores' spread
+_COLDEST_FOR_RISK = 0.5  # with 200 scenarios; any colder fits their noise
+_COOLING, _QUENCH = 0.99, 0.5  # at each step, and where steps have stopped paying
+_SETTLING = 15  # steps in which the spread is still measured
+_PATIENCE = 5  # steps in a row that gain less than...
+_STALLED = 1e-4  # ...this share of the temperature
+_MOST_STEPS = 1000
+_FIRST_STEP, _GROW_AT_FIRST, _GROW, _SHRINK = 5.0, 1.2, 1.05, 0.5
+_MOMENTUM = 0.95
+_LONGEST = 1.5  # change of a logit in one step, before momentum
+_LOWEST = -20.0  # logit, so that an action can come back
+_NEGLIGIBLE = 1e-4  # share, relative to the largest
+_ACCURACY, _FINEST = 1e-4, 1e-10
+_TINY, _ROUNDING = 1e-200, 1e-15
 
-def softmin(landscape: Landscape, aim: Aim, iterations: int) -> Iterator[Point]:
-    logits = np.log(landscape.uniform())
-    for step in range(iterations):
-        logits = np.maximum(logits - landscape.peaks(logits), -30)
-        weights = np.exp(logits)
-        point = landscape.at(weights / landscape.sums(weights), 1e-4)
-        yield point
-        amounts = np.maximum(
-            1 - point.values if landscape.model._objective.complement else point.values, 1e-200
-        )
-        scores = landscape.sign * np.log(amounts)
-        shares = np.exp((scores.min() - scores) / (scores.std() + 1e-9)) / amounts
-        sums = landscape.gradient(point.weights, shares / shares.sum(), 1e-4)
-        slope = landscape.sign * sums.advantage / (sums.value[landscape.state] + 1e-300)
-        logits += np.clip(5 * slope, -3, 3)
+
+def softmin(landscape: Landscape, aim: Aim, start: Floats) -> Iterator[Point]:
+    """Each policy that is tried, from `start` (C,). They end when the coldest steps stop paying.
+
+    A step that loses is taken back, and tried again at half the length with no momentum.
+    """
+    logits, weights = _normalised(landscape, np.log(start))
+    accuracy = _ACCURACY
+    here = landscape.at(weights, accuracy)
+    yield here
+    # Where a policy that tries everything gets nothing, or an endless reward, no step changes that.
+    amounts = _amounts(landscape, here)
+    live = (amounts > 0) & (amounts < ENDLESS**0.8)
+    if not live.any() or not landscape.has_choice:
+        return
+    counted = live | (aim.risk is not None)  # such scenarios still hold their places in a quantile
+    coldest = _COLDEST if aim.risk is None else _COLDEST_FOR_RISK * (200 / len(live)) ** 0.2
+    warmth, widest = max(_WARMEST, coldest), 1e-9
+    step, growth, velocity, streak, stalls = _FIRST_STEP, _GROW_AT_FIRST, np.zeros(len(logits)), 0, 0
+
+    def soften(point: Point) -> tuple[float, Floats]:
+        return aim.soften(_scores(landscape, point)[counted], warmth * spread)
+
+    for done in range(_MOST_STEPS):
+        if done < _SETTLING:
+            spread = _spread(_scores(landscape, here)[live])
+            widest = max(widest, spread)
+            spread = max(spread, widest / 20)  # two scenarios may level out long before the top
+        shares = np.zeros(len(live))
+        height, shares[counted] = soften(here)
+        direction = _direction(landscape, here, shares * live, accuracy)
+        if not direction.any():
+            return
+        if not done:
+            step = max(step, 1 / max(np.abs(direction).max(), 1e-12))
+        worthwhile = max(_STALLED * warmth * spread, _FINEST)
+        for failures in count(1):
+            push = np.clip(step * direction, -_LONGEST, _LONGEST)
+            inertia = min(_MOMENTUM, streak / (streak + 3))
+            moved, weights = _normalised(landscape, logits + push + inertia * velocity)
+            there = landscape.at(weights, accuracy)
+            yield there
+            gain = soften(there)[0] - height
+            if gain > -worthwhile / 100:
+                break
+            if np.abs(push).max() < _FINEST:
+                return
+            step, growth, streak, accuracy = step * _SHRINK, _GROW, 0, max(accuracy / 2, _FINEST)
+            if failures % 3 == 0:  # the height to beat may be an error of the solver
+                height = soften(landscape.at(here.weights, accuracy))[0]
+        velocity, logits, here = moved - logits, moved, there
+        step, streak = min(step * growth, 1e15), streak + 1
+        stalls = stalls + 1 if gain < worthwhile else 0
+        if stalls >= _PATIENCE and warmth == coldest:
+            return
+        warmth = max(coldest, warmth * (_QUENCH if stalls >= _PATIENCE else _COOLING))
+
+
+def _normalised(landscape: Landscape, logits: Floats) -> tuple[Floats, Floats]:
+    logits = np.maximum(logits - landscape.peaks(logits), _LOWEST)
+    weights = np.exp(logits)
+    return logits, weights / landscape.sums(weights)
+
+
+def _amounts(landscape: Landscape, point: Point) -> Floats:
+    """The goal's probability or the reward, which is what a gradient is of."""
+    return 1 - point.values if landscape.model._objective.complement else point.values
+
+
+def _odds(landscape: Landscape, point: Point) -> tuple[Floats, Floats]:
+    """The amount and what it lacks of 1 (for a reward, 1), both kept off 0."""
+    objective = landscape.model._objective
+    amounts = np.maximum(_amounts(landscape, point), _ROUNDING if objective.complement else _TINY)
+    return amounts, np.maximum(1 - amounts, 0) + _FINEST if objective.reward is None else np.ones(
+        len(amounts)
+    )
+
+
+def _scores(landscape: Landscape, point: Point) -> Floats:
+    amounts, rest = _odds(landscape, point)
+    return landscape.sign * np.log(amounts / rest)
+
+
+def _spread(scores: Floats) -> float:
+    """A standard deviation that ignores the better half."""
+    return float(np.sqrt(2 * np.mean(np.minimum(scores - np.median(scores), 0) ** 2)))
+
+
+def _direction(landscape: Landscape, point: Point, shares: Floats, accuracy: float) -> Floats:
+    """(C,): each choice's advantage as a change in its state's score, however rare the state."""
+    if not shares.any():
+        return np.zeros(len(point.weights))
+    amounts, rest = _odds(landscape, point)
+    shares = np.where(shares > _NEGLIGIBLE * shares.max(), shares / shares.max() / (amounts * rest), 0)
+    sums = landscape.gradient(point.weights, shares / shares.sum(), accuracy)
+    scale = sums.value
+    if landscape.model._objective.reward is None:
+        scale = scale * np.clip(1 - scale / np.maximum(sums.visits, _TINY), _FINEST, 1)
+    scale = scale[landscape.state]
+    return landscape.sign * np.divide(sums.advantage, scale, out=np.zeros(len(scale)), where=scale > _TINY)

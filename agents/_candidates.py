@@ -1,0 +1,47 @@
+"""Policies that gradient steps approach but never reach. Each is an (S, A) table.
+
+A little weight on every action can cost a great deal over a long run, so these often win.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from certify._engine.optimum import optimal_actions
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats, Ints
+
+_CUTS = (1e-4, 0.03)
+
+
+def pruned(table: Floats) -> Iterator[Floats]:
+    """`table` without its rarest actions, then without more, then with only each state's likeliest."""
+    for cut in _CUTS:
+        kept = np.where(table >= cut * table.max(axis=1, keepdims=True), table, 0)
+        yield kept / kept.sum(axis=1, keepdims=True)
+    yield as_table(table.argmax(axis=1), table.shape[1])
+
+
+def best_for(model: UPMDP, scenario: Scenarios) -> Iterator[Floats]:
+    """The best policy for one scenario, unless it cannot be found."""
+    try:
+        actions = optimal_actions(model, scenario)
+    except ArithmeticError:
+        return
+    yield as_table(actions, model.n_actions)
+
+
+def central(model: UPMDP, scenarios: Scenarios) -> Scenarios:
+    """The mean of the scenarios; or, if the model refuses that, the one nearest to it."""
+    mean = sum(part.values.sum(axis=0) for part in scenarios._chunks()) / len(scenarios)
+    try:
+        return model.scenarios(np.atleast_2d(mean))
+    except ValueError:
+        distances = np.concatenate(
+            [np.linalg.norm(part.values - mean, axis=1) for part in scenarios._chunks()]
+        )
+        return scenarios._take(distances.argmin(keepdims=True))
+
+
+def as_table(actions: Ints, n_actions: int) -> Floats:
+    return (actions[:, None] == np.arange(n_actions)).astype(np.float64)

@@ -1,0 +1,59 @@
+"""Keeps the best of several policies, by their verified values in the training scenarios."""
+
+import hashlib
+
+import numpy as np
+
+from certify import BehaviouralPolicy
+from certify._values import PrecisionError, bracketed
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats
+
+from ._agent import Solution
+from ._aim import Aim
+
+_PROBES = 8
+
+
+class Contest:
+    """A later policy must be strictly better to win. One whose value cannot be proven is passed over."""
+
+    def __init__(self, model: UPMDP, scenarios: Scenarios, aim: Aim, threads: int | None) -> None:
+        self._model, self._scenarios, self._aim, self._threads = model, scenarios, aim, threads
+        self._seen: set[bytes] = set()
+        self._failure: PrecisionError | None = None
+        self.best: Solution | None = None
+
+    @property
+    def winner(self) -> Solution:
+        if self.best is None:
+            raise self._failure or ValueError("no policy was entered")
+        return self.best
+
+    def enter(self, table: Floats) -> None:
+        """`table` is (S, A)."""
+        policy = BehaviouralPolicy(table)
+        key = hashlib.sha256(policy.probabilities.data).digest()
+        if key in self._seen:
+            return
+        try:
+            if not self._outclassed(policy):
+                values, errors = bracketed(self._model, policy, self._scenarios, threads=self._threads)
+                if self.best is None or self._aim.merit(values) > self._aim.merit(self.best.values):
+                    self.best = Solution(policy=policy, values=values, errors=errors)
+        except PrecisionError as error:
+            self._failure = error
+        self._seen.add(key)
+
+    def _outclassed(self, policy: BehaviouralPolicy) -> bool:
+        """Whether it loses on the leader's hardest scenarios, however well it does on the rest."""
+        count = 2 * self._aim.ranks(len(self._scenarios)).stop + _PROBES - 2
+        if self.best is None or 2 * count > len(self._scenarios):
+            return False
+        sign = 1 if self._model.maximise else -1
+        hardest = np.argsort(sign * self.best.values, kind="stable")[:count]
+        probed = bracketed(self._model, policy, self._scenarios._take(hardest), threads=self._threads)[0]
+        hopes = np.concatenate(
+            [probed, np.full(len(self._scenarios) - count, probed[(sign * probed).argmax()])]
+        )
+        return self._aim.merit(hopes)[0] < self._aim.merit(self.best.values)[0]

@@ -13,6 +13,7 @@ from ._engine import batches
 from ._engine.bracket import Problem, missed
 from ._engine.evaluation import Evaluation
 from ._engine.lanes import ROUNDOFF
+from ._engine.optimum import Optimum
 from ._engine.sensitivity import ENDLESS, Sensitivity
 from ._engine.system import compiled
 from ._policy import MixedPolicy, as_policy, mixture
@@ -32,7 +33,7 @@ def evaluate(
 
     Each is proven to be within `tolerance` of the truth (a reward above 1: within that share of it),
     or `PrecisionError` is raised. A policy is an int array (S,), a float array (S, A), a `Policy` or a
-    fitted agent. `threads` defaults to the variable UPMDP_THREADS, or else all cores, and never changes a result.
+    fitted agent. `threads` never changes a result; it defaults to the variable UPMDP_THREADS, or all cores.
     """
     return bracketed(model, policy, scenarios, tolerance, threads=threads)[0]
 
@@ -101,8 +102,6 @@ def bracketed_optimum(
     model: UPMDP, scenarios: Any, tolerance: float = TOLERANCE, *, threads: int | None = None
 ) -> tuple[Floats, Floats]:
     """`optimum`, and a bound on each value's error."""
-    from ._engine.optimum import Optimum
-
     problem = Optimum(compiled(model).system, model._objective.seeks_more)
     tolerance = within("tolerance", tolerance, _FINEST, 1, "[)")
     return _solve(model, problem, as_scenarios(scenarios, model.parameters), tolerance, threads)

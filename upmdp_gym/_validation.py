@@ -10,6 +10,7 @@ from ._dynamics import Dynamics
 
 ROUNDING = 1e-9
 """How far a probability may be outside [0, 1], or a row's sum from 1, and still count as rounding."""
+MOST_REWARD = 1e30  # the engine's bound on what underflow can do relies on this
 
 
 class Validator:
@@ -34,7 +35,7 @@ class Validator:
             (np.ones(len(entries)), dynamics.expressions[entries], indptr), shape=(len(self._rows), size)
         )
         self._low = np.where(self._is_probability | self._is_reward, -ROUNDING, -np.inf)
-        self._high = np.where(self._is_reward, np.finfo(np.float64).max, np.inf)
+        self._high = np.where(self._is_reward, MOST_REWARD, np.inf)
         self._high[self._is_probability] = 1 + ROUNDING
 
     def table(self, values: Floats, name: Callable[[int], str]) -> Floats:
@@ -78,4 +79,4 @@ class Validator:
             transition = dynamics.describe_transition(int(np.argmax(dynamics.expressions == expression)))
             return f"{transition} has probability {formula}, which is not in [0, 1]"
         row = int(np.argmax((self._reward == expression) & dynamics.action_mask.ravel()))
-        return f"{dynamics.describe_row(row)} has reward {formula}; a reward must be finite and not negative"
+        return f"{dynamics.describe_row(row)} has reward {formula}; a reward must be in [0, {MOST_REWARD:g}]"

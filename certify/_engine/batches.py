@@ -58,7 +58,7 @@ def run(work: Callable[[slice], Result], count: int, width: int, threads: int | 
 
 
 def by_graph(table: Floats, columns: Ints, entries: Ints) -> Iterator[tuple[Bools, Ints]]:
-    """Groups `columns` by which of `entries` are zero. Yields each group's non-zero entries, and its columns."""
+    """Groups `columns` by which of `entries` are zero. Yields a group's non-zero entries and columns."""
     positive = table[np.ix_(entries, columns)] > 0
     varying = positive[positive.any(axis=1) & ~positive.all(axis=1)]
     kind = np.zeros(len(columns), dtype=np.int64)

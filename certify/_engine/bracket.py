@@ -14,7 +14,7 @@ from .batches import by_graph
 from .system import System
 
 Method = Callable[[Floats, float], tuple[Floats, Floats]]
-"""A table (E, n) and a tolerance to at least n values and error bounds. A failure has a bound of NaN or inf."""
+"""A table (E, n) and a tolerance to at least n values and error bounds. A failure's bound is NaN or inf."""
 
 _KEPT_GRAPHS = 8
 
@@ -26,6 +26,11 @@ def allowed(tolerance: float, values: Floats) -> Floats:
 
 def missed(values: Floats, errors: Floats, tolerance: float) -> Bools:
     return ~((errors <= allowed(tolerance, values)) & np.isfinite(errors))
+
+
+def has_zeros(table: Floats, entries: Ints) -> Bools:
+    """(N,): the scenarios in which one of `entries` is zero."""
+    return np.asarray((table[entries] == 0).any(axis=0))
 
 
 class Problem(ABC):
@@ -82,7 +87,7 @@ class Problem(ABC):
         exact = self.present is not None
         attempt(self._quick(), np.arange(len(values)) if exact else np.flatnonzero(self._trusted(table)))
         if len(left := np.flatnonzero(missed(values, errors, tolerance))):
-            own = np.ones(len(left), dtype=bool) if exact else table[np.ix_(self._entries, left)].all(axis=0)
+            own = exact | ~has_zeros(table[:, left], self._entries)
             attempt(self._slow(), left[own])
             for present, columns in by_graph(table, left[~own], self._entries):
                 values[columns], errors[columns] = self._for_graph(present).solve(

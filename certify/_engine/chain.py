@@ -13,6 +13,8 @@ from . import lanes
 from .lanes import at, fma, kernel, like, load, store
 from .system import System
 
+Choices = tuple[Ints, Ints, Ints, Ints, Ints]
+
 
 @dataclass(frozen=True, eq=False)
 class Chain(System):
@@ -43,6 +45,12 @@ class Chain(System):
         """What the kernels read of each state's terms."""
         return self.row_ptr, self.target, self.entry, self.choice_of
 
+    @cached_property
+    def choices(self) -> Choices:
+        """What the kernels read of each state's choices. The rewards are empty if there are none."""
+        rewards = np.empty(0, dtype=np.int32) if self.reward is None else self.reward
+        return self.choice_ptr, self.term_ptr, self.target, self.entry, rewards
+
     def blank(self, blocks: int) -> Floats:
         """Values in lanes: 0 at each state, and the goal's and the sink's own."""
         x = lanes.full(blocks, self.n + 2)
@@ -68,10 +76,18 @@ class Chain(System):
         return (2 * self.n_starts + 4) * lanes.ROUNDOFF
 
 
-def cut(system: System, used: Bools, present: Bools | None = None, lenient: bool = False) -> Chain:
+def cut(
+    system: System,
+    used: Bools,
+    present: Bools | None = None,
+    *,
+    lenient: bool = False,
+    everywhere: bool = False,
+) -> Chain:
     """The chain of the `used` choices, with only the terms whose table entries are `present`.
 
     With `lenient`, a state is kept if it can reach the goal, even where a reward may be infinite.
+    With `everywhere`, also if it is never reached.
     """
     if present is None:
         present = np.ones(system.n_entries, dtype=bool)
@@ -80,7 +96,7 @@ def cut(system: System, used: Bools, present: Bools | None = None, lenient: bool
         system.row_ptr,
         system.target,
         used[system.choice_of] & present[system.entry],
-        starts[starts < system.n],
+        np.arange(system.n) if everywhere else starts[starts < system.n],
         system.reward is not None and not lenient,
     )
     return _chain(system, used, present, order, component_ptr, node)

@@ -16,8 +16,9 @@ from .chain import Chain
 from .lanes import at, flush_denormals, fma, kernel, larger, like, load, restore, store
 from .ordering import Plan
 
-# An underflow loses at most 1e-307, and its effect is multiplied by at most the longest stay.
-_LONGEST_STAY = 1e200
+# An underflow loses at most 1e-307, and its effect is multiplied by at most the longest stay and the
+# largest value, which is a stay times a reward of at most 1e30.
+_LONGEST_STAY = 1e90
 UNDERFLOW = 1e-60  # so this is far more than all underflows together can do to a value
 
 Correct = Callable[[Floats, Floats], None]

@@ -8,7 +8,7 @@ import numpy as np
 from upmdp_gym._arrays import Bools, Floats
 
 from . import lanes, precise
-from .bracket import Method, Problem
+from .bracket import Method, Problem, has_zeros
 from .chain import cut
 from .elimination import UNDERFLOW, Elimination, Prepare
 from .refinement import refine
@@ -35,7 +35,7 @@ class Evaluation(Problem):
 
     def _trusted(self, table: Floats) -> Bools:
         if self._chain.infinite:  # the way to miss the goal may have probability 0
-            return table[self._entries].all(axis=0)
+            return ~has_zeros(table, self._entries)
         return np.ones(table.shape[1], dtype=bool)
 
     def _quick(self) -> Iterator[Method]:

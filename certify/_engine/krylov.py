@@ -97,7 +97,7 @@ def _assemble(
 ) -> None:
     """Off-diagonal entries, negated and divided by the row's pivot; diagonal / pivot - 2; 1 / pivot."""
     row_ptr, _, entry, choice = terms
-    ptr, column, slot_entry, slot_choice, mirror = pattern
+    ptr, _, slot_entry, slot_choice, mirror = pattern
     mode = flush_denormals()
     for block in range(len(tables)):
         table, weights = tables[block], policies[block % len(policies)]

@@ -2,6 +2,7 @@
 
 import heapq
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def _reserve(pool: Ints, lists: Ints, index: int, extra: int) -> Ints:
 @kernel
 def _markowitz(
     component_ptr: Ints, row_ptr: Ints, target: Ints, most_operations: int, most_fill: int
-) -> tuple[Ints, Ints, Ints, Ints, Ints, int]:
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Any]:
     """Always remove the state with the least product of predecessors and successors."""
     n = len(row_ptr) - 1
     order, seen = np.empty(n, np.int64), np.empty(n, np.int64)
@@ -89,7 +90,7 @@ def _markowitz(
         for state in range(first, stop):
             stamp += 1
             for term in range(row_ptr[state], row_ptr[state + 1]):
-                other = np.int64(target[term])
+                other: Any = np.int64(target[term])
                 if first <= other < stop and seen[other] != stamp:
                     seen[other] = stamp
                     for index, member in ((state, other), (n + other, state)):
@@ -97,7 +98,7 @@ def _markowitz(
                         pool[lists[index, 0] + lists[index, 1]] = member
                         lists[index, 1] += 1
         # A key is cost * n + state. It is stale if the state has gone or its cost has changed.
-        heap = [np.int64(0)]
+        heap: list[Any] = [np.int64(0)]
         heap.pop()
         for state in range(first, stop):
             heapq.heappush(heap, min(lists[state, 1] * lists[n + state, 1], 1 << 30) * n + state)

@@ -113,7 +113,7 @@ def optimise(chain: Chain, maximise: bool, start: Ints, table: Floats) -> tuple[
         while True:
             x = scenario.values([scenario.choices[choice] for choice in policy])
             scenario.spend(len(chain.target))
-            gains, before = [negligible * max(value, 1) for value in x], policy.copy()
+            gains, before = [negligible * value.max(1) for value in x], policy.copy()
             for choice, (state, row) in enumerate(zip(chain.state_of, scenario.choices, strict=True)):
                 gain = (_mean(row, x) / _leaving(row) - x[state]) * (1 if maximise else -1)
                 if gain > gains[state]:

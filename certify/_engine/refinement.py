@@ -29,7 +29,7 @@ from .lanes import (
 
 _ROUNDS = 10
 _DEEPEST = 2e-5  # the most that one round in single precision can be asked to shrink a residual
-_ENOUGH_LEAK = 1e-3  # with less, the discount's bound on the steps is too loose to be worth using
+ENOUGH_LEAK = 1e-3  # with less, the discount's bound on the steps is too loose to be worth using
 
 
 def refine(
@@ -53,7 +53,7 @@ def refine(
 def _expected_steps(chain: Chain, correct: Correct, table: Floats, weights: Floats) -> Floats:
     blocks = len(table)
     known = np.full((blocks, lanes.LANES), 1.001 / chain.leak if chain.leak else np.inf)
-    if chain.leak >= _ENOUGH_LEAK:
+    if chain.leak >= ENOUGH_LEAK:
         return known
     ones, steps, residual = (lanes.full(blocks, chain.n + 2, value) for value in (1.0, 0.0, 1.0))
     residual[:, chain.n :] = 0

@@ -12,7 +12,7 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 
 from . import batches, lanes
-from .chain import cut
+from .chain import Choices, cut
 from .lanes import at, flush_denormals, fma, kernel, like, load, restore, total
 from .refinement import approach, approach_visits
 from .solver import Solver
@@ -60,7 +60,7 @@ class Sensitivity:
             self._guesses = np.zeros((2, len(scenarios), chain.n))
 
     def values(self, weights: Floats, accuracy: float = 1e-6, among: Ints | None = None) -> Floats:
-        """The model's value in each scenario, or in those `among`, if choice c has probability `weights[c]`."""
+        """The model's value in each scenario, or in those `among`. `weights` (C,) is the policy."""
         picked = np.arange(len(self._scenarios)) if among is None else among
 
         def work(part: slice) -> Floats:
@@ -74,15 +74,13 @@ class Sensitivity:
     def gradient(self, weights: Floats, shares: Floats, accuracy: float = 1e-6) -> Gradient:
         """`shares` (N,) weighs the scenarios. Those with share 0 cost nothing."""
         chain, picked = self._chain, np.flatnonzero(shares)
-        rewards = np.empty(0, dtype=np.int32) if chain.reward is None else chain.reward
 
         def work(part: slice) -> Floats:
             table, x, visits = self._solve(picked[part], weights[None], accuracy, True)
             share = np.zeros((len(table), lanes.LANES))
             share.ravel()[: len(picked[part])] = shares[picked[part]]
             sums = np.zeros(chain.n_choices + 2 * chain.n)
-            choices = chain.choice_ptr, chain.term_ptr, chain.target, chain.entry, rewards
-            _accumulate(choices, table, x, visits, share, sums)
+            _accumulate(chain.choices, table, x, visits, share, sums)
             return sums
 
         sums = np.zeros(chain.n_choices + 2 * chain.n)
@@ -139,7 +137,7 @@ class Sensitivity:
 
 @kernel
 def _accumulate(
-    choices: tuple[Ints, Ints, Ints, Ints, Ints],
+    choices: Choices,
     tables: Floats,
     xs: Floats,
     visits: Floats,

@@ -1,9 +1,12 @@
 """Picks the linear solvers for a chain from its structure."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
+
+import numpy as np
 
 from .chain import Chain, nearest_first
-from .elimination import Elimination
+from .elimination import Elimination, Prepare
 from .krylov import Krylov
 from .ordering import plan
 
@@ -14,7 +17,7 @@ _MOST_FILL = 20_000_000  # 1.3 GB a thread
 
 
 class Solver:
-    """`krylov` is None where `elimination` is cheap. Otherwise it goes first, and elimination mends its failures."""
+    """`krylov` is None where `elimination` is cheap. Otherwise elimination only mends its failures."""
 
     def __init__(self, chain: Chain, floor: float = 0.0) -> None:
         self._floor = floor
@@ -30,6 +33,14 @@ class Solver:
             return Elimination(self.chain, self._plan, self._floor)
         thorough = plan(self.chain, _MOST_OPERATIONS, _MOST_FILL)
         return None if thorough is None else Elimination(self.chain, thorough, self._floor)
+
+    def preparations(self, quick: bool = True, thorough: bool = True) -> Iterator[Prepare]:
+        """The approximate solvers, fastest first. The thorough one is planned only when it is asked for."""
+        if quick and self.krylov is not None:
+            yield self.krylov.prepare
+            yield partial(self.krylov.prepare, dtype=np.float64)
+        if (quick if self.krylov is None else thorough) and self.elimination is not None:
+            yield self.elimination.prepare
 
     @property
     def width(self) -> int:

@@ -1,0 +1,125 @@
+"""The optimality operator, in lanes. `direction` is 1 to maximise and -1 to minimise.
+
+A choice's gain is the mean rise in value over its next move to another state, with the reward until then.
+"""
+
+from upmdp_gym._arrays import Floats
+
+from .chain import Choices
+from .lanes import (
+    ROUNDOFF,
+    at,
+    flush_denormals,
+    fma,
+    if_greater,
+    kernel,
+    larger,
+    like,
+    load,
+    magnitude,
+    restore,
+    store,
+    total,
+)
+
+_RAREST = 1e-90  # a choice that leaves its state less often than this fails, since underflow could matter
+
+
+@kernel
+def sweep(
+    choices: Choices, direction: float, sweeps: int, tables: Floats, xs: Floats, wanted: Floats
+) -> None:
+    """Gauss-Seidel value iteration in the `wanted` lanes. One sweep solves a chain that has no cycles."""
+    choice_ptr, term_ptr, target, entry, reward = choices
+    mode = flush_denormals()
+    for block in range(len(xs)):
+        table, x = tables[block], xs[block]
+        zero, keep = like(x, 0), load(wanted, block)
+        for _ in range(sweeps if total(keep) else 0):
+            for state in range(len(choice_ptr) - 1):
+                best = like(x, -1.7e308)
+                for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                    value, leaving = load(table, at(reward, choice)) if len(reward) else zero, zero
+                    for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
+                        p = load(table, at(entry, term))
+                        value, leaving = fma(p, load(x, at(target, term)), value), leaving + p
+                    best = larger(
+                        best, direction * value / if_greater(leaving, _RAREST, leaving, zero / zero)
+                    )
+                store(x, state, if_greater(keep, 0, direction * best, load(x, state)))
+    restore(mode)
+
+
+@kernel
+def greedy(
+    choices: Choices,
+    direction: float,
+    side: float,
+    tables: Floats,
+    values: tuple[Floats, Floats],
+    bonus: float,
+    policies: Floats,
+    residuals: Floats,
+    results: Floats,
+) -> None:
+    """The best choices and their residuals, for values that are the sum of a high and a low part.
+
+    Each gain first gets `side` times the sum of `bonus` and a multiple of the gain's rounding error.
+    `results[0]` is negative only if every state's best gain, with no bonus, surely has the sign of `-side`.
+    `results[1]` bounds the size of the best gains, and `results[2]` is that size beyond their rounding.
+    """
+    choice_ptr, term_ptr, target, entry, reward = choices
+    mode = flush_denormals()
+    for block in range(len(tables)):
+        table, high, low = tables[block], values[0][block], values[1][block]
+        weights, residual = policies[block], residuals[block]
+        size = excess = zero = like(high, 0)
+        violation = least = like(high, -1.7e308)
+        for state in range(len(choice_ptr) - 1):
+            here, rest = load(high, state), load(low, state)
+            best = sure = least
+            pick = picked = noise = zero
+            for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
+                gain = spread = load(table, at(reward, choice)) if len(reward) else zero
+                leaving = zero
+                for term in range(first, stop):
+                    p, other = load(table, at(entry, term)), at(target, term)
+                    rise, small = load(high, other) - here, load(low, other) - rest
+                    gain, leaving = fma(p, rise + small, gain), leaving + p
+                    spread = fma(p, magnitude(rise) + magnitude(small), spread)
+                inverse = 1 / if_greater(leaving, _RAREST, leaving, zero / zero)
+                gain = gain * inverse
+                rounding = fma(spread * inverse, (3 * (stop - first) + 10) * ROUNDOFF, 1e-70)
+                sure = larger(sure, direction * fma(rounding, side, gain))
+                gain = fma(fma(rounding, 4, bonus), side, gain)
+                pick = if_greater(direction * gain, best, choice, pick)
+                picked = if_greater(
+                    direction * gain, best, if_greater(magnitude(gain), rounding, gain * leaving, 0), picked
+                )
+                best, noise = larger(best, direction * gain), larger(noise, rounding)
+            for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                store(weights, choice, if_greater(magnitude(pick - choice), 0, 0, 1))
+            store(residual, state, picked)
+            excess = larger(excess, magnitude(best) - 2 * noise)
+            violation, size = (
+                larger(violation, side * direction * sure),
+                larger(size, magnitude(best) + noise),
+            )
+        store(results[0], block, violation)
+        store(results[1], block, size)
+        store(results[2], block, excess)
+    restore(mode)
+
+
+@kernel
+def advance(highs: Floats, lows: Floats, changes: Floats, wanted: Floats) -> None:
+    """Add `changes` in the `wanted` lanes, keeping in `lows` what `highs` can't hold (Knuth's two-sum)."""
+    for block in range(len(highs)):
+        high, low, change, keep = highs[block], lows[block], changes[block], load(wanted, block)
+        for state in range(len(high) - 2):
+            a, b = load(high, state), load(low, state) + load(change, state)
+            rounded = a + b
+            part = rounded - a
+            store(high, state, if_greater(keep, 0, rounded, a))
+            store(low, state, if_greater(keep, 0, (a - (rounded - part)) + (b - part), load(low, state)))

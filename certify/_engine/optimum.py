@@ -1,0 +1,150 @@
+"""The best value in each scenario.
+
+Values whose best gains are all negative lie above the optimum, and values whose best gains are all
+positive lie below it. Policy iteration finds one of each, for gains with a small bonus and with a small
+penalty, and the optimum is between them. With a discount, the size of the gains bounds the error at once.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from upmdp_gym import UPMDP
+from upmdp_gym._arrays import Bools, Floats, Ints
+from upmdp_gym._scenario_input import as_scenarios
+
+from . import bellman, lanes, precise
+from .bracket import Method, Problem, allowed, has_zeros
+from .chain import nearest_first
+from .elimination import UNDERFLOW, Elimination, Prepare
+from .evaluation import infinite
+from .graph import Graph
+from .quotient import Quotient
+from .refinement import ENOUGH_LEAK
+from .search import Search
+from .solver import Solver
+from .system import System, compiled
+
+# Bonuses, as shares of the tolerance. The bracket's width is the bonus times the length of a run.
+_BONUSES = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)
+
+
+class Optimum(Problem):
+    """The most, or unless `more` the least, probability of the goal or expected reward."""
+
+    def __init__(
+        self, system: System, more: bool, present: Bools | None = None, everywhere: bool = False
+    ) -> None:
+        super().__init__(system, present)
+        self._more, self._direction = more, 1.0 if more else -1.0
+        self._quotient = Quotient(system, more, present)
+        self._fragile = self._quotient.fragile
+        chain = self._quotient.chain(everywhere)
+        self._solver = Solver(chain if chain.acyclic else nearest_first(chain))
+        self._chain = self._solver.chain
+
+    @property
+    def width(self) -> int:
+        return self._solver.width + (0 if self._chain.acyclic else 4 * self._chain.n + self._chain.n_choices)
+
+    def choices(self, column: Floats, tolerance: float) -> Ints:
+        """A best choice in each state that has any, for one scenario whose graph is `present`."""
+        chain, chosen = self._chain, None
+        for prepare in self._solver.preparations():
+            search = self._search(prepare, column[:, None])
+            if search.settle(-self._direction, tolerance * _BONUSES[2])[0, 0]:
+                chosen = np.flatnonzero(search.weights[0, :, 0])
+                break
+        if chosen is None:
+            chosen = precise.optimise(chain, self._more, self._ending, column[:, None])[2]
+        return self._quotient.lift(chain.source[chosen])
+
+    def _on_graph(self, present: Bools) -> "Optimum":
+        return Optimum(self.system, self._more, present)
+
+    def _trusted(self, table: Floats) -> Bools:
+        return ~has_zeros(table, self._fragile if self.system.reward is None else self._entries)
+
+    def _quick(self) -> Iterator[Method]:
+        if self._chain.infinite:
+            yield infinite
+            return
+        if self._chain.acyclic:
+            yield self._sweep
+        for prepare in self._solver.preparations(thorough=False):
+            yield partial(self._bracket, prepare)
+
+    def _slow(self) -> Iterator[Method]:
+        for prepare in self._solver.preparations(quick=False):
+            yield partial(self._bracket, prepare)
+        yield lambda table, _: precise.optimise(self._chain, self._more, self._ending, table)[:2]
+
+    @cached_property
+    def _ending(self) -> Ints:
+        """(n,): choices under which every run ends."""
+        graph = Graph(self._chain, None)
+        return graph.steerable(graph.goal, graph.every_choice)[1]
+
+    @cached_property
+    def _sweep_error(self) -> float:
+        return Elimination(self._chain, None).relative_error
+
+    def _sweep(self, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        packed = lanes.pack(table)
+        x = self._chain.blank(len(packed))
+        bellman.sweep(self._chain.choices, self._direction, 1, packed, x, np.ones((len(x), lanes.LANES)))
+        values = self._chain.start_value(x)
+        return values, self._sweep_error * values + UNDERFLOW
+
+    def _search(self, prepare: Prepare, table: Floats) -> Search:
+        # Only when minimising a reward can a policy that never ends look best.
+        endless = not self._more and self.system.reward is not None and not self.system.leak
+        return Search(
+            self._chain, self._direction, prepare, lanes.pack(table), self._ending if endless else None
+        )
+
+    def _bracket(self, prepare: Prepare, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        chain, search = self._chain, self._search(prepare, table)
+        if chain.leak >= ENOUGH_LEAK:
+            search.settle(0.0, tolerance * chain.leak / 2)
+            return search.value, 1.001 * search.size / chain.leak + search.rounding
+        lower = np.zeros(search.size.shape)
+        upper = np.full_like(lower, 1.0 if chain.reward is None else np.inf)
+
+        def tighten(side: float, bonus: float, open_: Bools, leash: Floats | float = np.inf) -> Bools:
+            proven = search.settle(side, bonus, open_, leash)
+            bound, tighter = (upper, np.fmin) if side > 0 else (lower, np.fmax)
+            tighter(bound, search.value + side * search.rounding, out=bound, where=proven)
+            return proven
+
+        def wide() -> Bools:
+            return upper - lower > 1.9 * allowed(tolerance, lower)
+
+        open_ = wide()
+        for share in _BONUSES:
+            # The side that a policy can attain goes first, since its penalty keeps runs short.
+            open_ = tighten(-self._direction, share * tolerance, open_) & wide()
+            if not open_.any():
+                break
+            attained = search.high.copy(), search.low.copy()
+            tighten(self._direction, share * tolerance, open_, 100 * allowed(tolerance, search.value))
+            open_ &= wide()
+            if not open_.any():
+                break
+            search.high[...], search.low[...] = attained
+        return (lower + upper) / 2, (upper - lower) / 2 + 2 * lanes.ROUNDOFF * upper
+
+
+def optimal_actions(model: UPMDP, scenario: Any, tolerance: float = 1e-8) -> Ints:
+    """(S,): a best deterministic policy for one scenario, from every state."""
+    recipe = compiled(model)
+    system = recipe.system
+    (column,) = recipe.table(model, as_scenarios(scenario, model.parameters)).T
+    with np.errstate(all="ignore"):
+        choices = Optimum(system, model._objective.seeks_more, column > 0, True).choices(column, tolerance)
+    actions = model._dynamics.first_action.copy()
+    states, chosen = np.divmod(system.source[choices], model.n_actions)
+    actions[states] = chosen
+    return actions

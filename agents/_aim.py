@@ -25,7 +25,7 @@ class Aim:
         return float(scores[self.ranks(len(values))].mean()), float(scores.mean())
 
     def ranks(self, n: int) -> slice:
-        """The places that count, from the worst. One sample quantile is noisy, so its neighbours count too."""
+        """The places that count, from the worst. A sample quantile is noisy, so its neighbours count."""
         if self.risk is None:
             return slice(0, 1)
         rank = int(_CERTIFIED_SHARE * self.risk * n)

@@ -26,7 +26,7 @@ def projected(landscape: Landscape, aim: Aim, rng: np.random.Generator) -> Itera
         # Visits times Q, less a constant in each state, which the projection would take away.
         slope = landscape.sign * landscape.gradient(weights, shares).advantage
         slope -= uniform * landscape.sums(slope)
-        largest = np.abs(slope).max()
+        largest = np.abs(slope).max(initial=0)
         if not 0 < largest < np.inf:
             return
         slope /= largest

@@ -90,12 +90,12 @@ class Subgradient(Agent):
         return replace(contest.winner, history=tuple(run.history), stopped=run.stopped)
 
     def _guesses(self, model: UPMDP, scenarios: Scenarios) -> Iterator[Floats]:
-        """Policies (S, A) from other methods. A climb starts near each, and the fit ends no worse than any."""
+        """Other methods' policies (S, A). A climb starts near each, and the fit is no worse than any."""
         if self.method == "softmin":
             yield from best_for(model, central(model, scenarios))
 
     def _specialists(self, model: UPMDP, scenarios: Scenarios, aim: Aim, values: Floats) -> Iterator[Floats]:
-        """The best policy for the deciding scenario, which is the answer if that one is the hardest for all."""
+        """The deciding scenario's best policy: the answer, if that scenario is the hardest for all."""
         if self.method == "softmin":
             yield from best_for(model, scenarios._take(aim.deciding(values)[:1]))
 

@@ -14,11 +14,12 @@ from ._landscape import Landscape, Point
 def projected(landscape: Landscape, aim: Aim, rng: np.random.Generator) -> Iterator[Point]:
     """The iterates, from the uniform policy. They end only where the subgradient is 0.
 
-    Step k has a length proportional to 1 / sqrt(k). The gradient is normalised, because its size
-    follows the value's, which can be tiny.
+    The first step is about as long as the set of policies is wide, and step k shrinks as 1 / k. The
+    gradient is normalised, because its size follows the value's, which can be tiny.
     """
     weights = uniform = landscape.uniform()
-    for step in count(1):
+    width = np.sqrt(max(1, uniform[uniform < 1].sum()))  # the sum counts the states with a choice
+    for step in count():
         point = landscape.at(weights)
         yield point
         shares = np.zeros(landscape.n_scenarios)
@@ -30,7 +31,8 @@ def projected(landscape: Landscape, aim: Aim, rng: np.random.Generator) -> Itera
         if not 0 < largest < np.inf:
             return
         slope /= largest
-        weights = project(landscape, weights + slope / (np.linalg.norm(slope) * np.sqrt(step)))
+        length = width / (1 + step / np.sqrt(width))
+        weights = project(landscape, weights + length * slope / np.linalg.norm(slope))
 
 
 def project(landscape: Landscape, numbers: Floats) -> Floats:

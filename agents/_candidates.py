@@ -40,7 +40,7 @@ def central(model: UPMDP, scenarios: Scenarios) -> Scenarios:
         distances = np.concatenate(
             [np.linalg.norm(part.values - mean, axis=1) for part in scenarios._chunks()]
         )
-        return scenarios._take(distances.argmin(keepdims=True))
+        return scenarios._take(np.array([distances.argmin()]))
 
 
 def as_table(actions: Ints, n_actions: int) -> Floats:

@@ -16,7 +16,7 @@ _RANDOM_STARTS = 3
 
 
 def climbs(
-    landscape: Landscape, aim: Aim, guesses: Sequence[Floats], rng: np.random.Generator
+    landscape: Landscape, aim: Aim, guesses: Sequence[Floats], iterations: int, rng: np.random.Generator
 ) -> Iterator[Point]:
     """Climbs from the uniform policy and from near each of `guesses` (S, A), then from random policies.
 
@@ -25,7 +25,7 @@ def climbs(
     starts = [landscape.uniform(), *(landscape.softened(guess, 1e-3) for guess in guesses)]
     runners = []
     for place, start in enumerate(starts if landscape.has_choice else starts[:1]):
-        climb, merits = softmin(landscape, aim, start), []
+        climb, merits = softmin(landscape, aim, start, iterations), []
         for point in islice(climb, 1 if place else _TRIAL):
             merits.append(aim.merit(point.values))
             yield point
@@ -33,4 +33,5 @@ def climbs(
     for _, climb in sorted(runners, key=lambda runner: runner[0], reverse=True):
         yield from climb
     for _ in range(_RANDOM_STARTS if landscape.has_choice else 0):
-        yield from softmin(landscape, aim, np.exp(2 * rng.standard_normal(len(landscape.state))))
+        start = np.exp(2 * rng.standard_normal(len(landscape.state)))
+        yield from softmin(landscape, aim, start, iterations)

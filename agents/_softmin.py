@@ -18,6 +18,7 @@ from ._landscape import Landscape, Point
 _WARMEST, _COLDEST = 1.0, 1e-4  # temperatures are in units of the scores' spread
 _COLDEST_FOR_RISK = 0.5  # with 200 scenarios; any colder fits their noise
 _COOLING, _QUENCH = 0.99, 0.5  # at each step, and where steps have stopped paying
+_COOL_ENOUGH = 0.15  # a short climb cools faster, so as to get this far
 _SETTLING = 15  # steps in which the spread is still measured
 _PATIENCE = 5  # steps in a row that gain less than...
 _STALLED = 1e-4  # ...this share of the temperature
@@ -31,10 +32,11 @@ _ACCURACY, _FINEST = 1e-4, 1e-10
 _TINY, _ROUNDING = 1e-200, 1e-15
 
 
-def softmin(landscape: Landscape, aim: Aim, start: Floats) -> Iterator[Point]:
+def softmin(landscape: Landscape, aim: Aim, start: Floats, iterations: int) -> Iterator[Point]:
     """Each policy that is tried, from `start` (C,). They end when the coldest steps stop paying.
 
     A step that loses is taken back, and tried again at half the length with no momentum.
+    `iterations` is how many the caller can afford.
     """
     logits, weights = _normalised(landscape, np.log(start))
     accuracy = _ACCURACY
@@ -47,6 +49,7 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats) -> Iterator[Point]:
         return
     counted = live | (aim.risk is not None)  # such scenarios still hold their places in a quantile
     coldest = _COLDEST if aim.risk is None else _COLDEST_FOR_RISK * (200 / len(live)) ** 0.2
+    cooling = min(_COOLING, _COOL_ENOUGH ** (1 / iterations))
     warmth, widest = max(_WARMEST, coldest), 1e-9
     step, growth, velocity, streak, stalls = _FIRST_STEP, _GROW_AT_FIRST, np.zeros(len(logits)), 0, 0
 
@@ -85,7 +88,7 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats) -> Iterator[Point]:
         stalls = stalls + 1 if gain < worthwhile else 0
         if stalls >= _PATIENCE and warmth == coldest:
             return
-        warmth = max(coldest, warmth * (_QUENCH if stalls >= _PATIENCE else _COOLING))
+        warmth = max(coldest, warmth * (_QUENCH if stalls >= _PATIENCE else cooling))
 
 
 def _normalised(landscape: Landscape, logits: Floats) -> tuple[Floats, Floats]:

@@ -69,10 +69,11 @@ class Subgradient(Agent):
         with Run(maximise=model.maximise, time_limit=self.time_limit, progress=self.progress) as run:
             landscape = Landscape(model, scenarios, allowed_actions(model, scenarios), self.threads)
             least, most = _ITERATIONS[self.method]
-            run.allow(self.iterations or min(most, max(least, _WORK // (landscape.cost + 1))))
+            iterations = self.iterations or min(most, max(least, _WORK // (landscape.cost + 1)))
+            run.allow(iterations)
             guesses = list(self._guesses(model, scenarios))
             search = (
-                climbs(landscape, aim, guesses, rng)
+                climbs(landscape, aim, guesses, iterations, rng)
                 if self.method == "softmin"
                 else projected(landscape, aim, rng)
             )

@@ -4,7 +4,9 @@ import dataclasses
 import io
 import itertools
 import pickle
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -176,3 +178,9 @@ def test_the_bar_shows_only_on_a_terminal(monkeypatch, capsys, toy, train, termi
     agents.Subgradient(iterations=5, progress=progress).fit(toy, train)
     assert ("0/5" in stream.getvalue()) == bool(stream.getvalue()) == (terminal and progress)
     assert not capsys.readouterr().out
+
+
+def test_the_manual_runs(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "agents.md").read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert capsys.readouterr().out.startswith("With confidence 99.999%")

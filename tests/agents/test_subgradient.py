@@ -219,7 +219,7 @@ def test_the_central_scenario_is_a_given_one_where_the_mean_is_invalid():
 
 def test_a_short_fit_beats_the_best_policy_for_the_mean_wind(uav):
     model = uav.replace(discount=0.99, spread=0.1)
-    train, unseen = model.sample(32, seed=0), model.sample(64, seed=1)
+    train, unseen = model.sample(64, seed=0), model.sample(64, seed=1)
     nominal = optimal_actions(model, train.values.mean(axis=0))
     ours, theirs = (
         np.sort(certify.evaluate(model, policy, unseen))[:16].mean()

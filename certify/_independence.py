@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from upmdp_gym import Provenance, Scenarios
-from upmdp_gym._provenance import copied_rows, describe
+from upmdp_gym._provenance import PARTLY, copied_rows, describe
 
 # Distinct rows of one table can be equal by chance. That this many equal pairs would all fall across
 # a split has a probability below 1e-4.
@@ -31,8 +31,21 @@ def check_independent(
         _check_overlap(scenarios, seen)
         if not independent:
             _check_copies(scenarios, seen)
-    if scenarios.picked and not independent:
+    return None if independent else _doubt(scenarios, training)
+
+
+def _doubt(scenarios: Scenarios, training: Sequence[Provenance]) -> str | None:
+    if scenarios.origin.resampled:
+        return (
+            f"the scenarios are resampled from {scenarios.origin.source}, so this is about that table "
+            "only, and not about new measurements"
+        )
+    if scenarios.picked:
         return "the scenarios were picked by an index array or a mask, so they may not be a fair sample"
+    for seen in training:
+        # Whole rows would have been recognised as copies, but some of their columns cannot be.
+        if scenarios.origin.seed is None and seen.origin.content == PARTLY:
+            return f"the policy was fitted on values from {seen.origin.source}, which may be these rows"
     return None
 
 
@@ -53,9 +66,15 @@ def _check_overlap(scenarios: Scenarios, seen: Provenance) -> None:
 
 
 def _check_copies(scenarios: Scenarios, seen: Provenance) -> None:
-    if scenarios.origin.seed is not None and seen.origin.seed is not None:
+    if scenarios.origin.resampled:
+        return  # they are independent draws from their table, and the certificate says no more
+    if seen.origin.resampled:
+        # Resampling repeats rows within the training set, which would pass for a finite distribution.
+        copies = int(np.isin(scenarios.provenance.digests, seen.digests).sum())
+    elif scenarios.origin.seed is not None and seen.origin.seed is not None:
         return  # different draws are independent, even where their values are equal
-    copies = copied_rows(seen.digests, scenarios.provenance.digests)
+    else:
+        copies = copied_rows(seen.digests, scenarios.provenance.digests)
     if copies >= (_TWINS if scenarios.origin.same_stream(seen.origin) else 1):
         raise ValueError(
             f"{copies:,} of these {len(scenarios):,} scenarios look like copies of ones that the policy was "

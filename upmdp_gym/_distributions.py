@@ -1,50 +1,43 @@
 """Distributions over a model's parameters."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ._arrays import Floats
-from ._checks import listing
+
+_TRIAL = 128  # rows in each of the draws that try out a user's code
 
 
 class Distribution:
     """Draws parameter vectors. A subclass defines `draw`, and must be picklable."""
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        """(n, P): independent rows, with columns in the order of the model's parameters."""
+        """(n, P): independent rows, with columns in the order of the model's parameters.
+
+        All randomness must come from `rng`.
+        """
         raise NotImplementedError
 
-
-@dataclass(frozen=True)
-class _Independent(Distribution):
-    marginals: tuple[Any, ...]
-
-    def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        values = np.empty((n, len(self.marginals)))
-        for column, marginal in enumerate(self.marginals):
-            values[:, column] = marginal.rvs(size=n, random_state=rng)
-        return values
+    def _resamples(self) -> tuple[str, str]:
+        """The `source` and `content` of its draws' origin, which are empty unless it resamples a table."""
+        return "", ""
 
 
-DistributionLike = Distribution | Mapping[Any, Any] | Callable[..., Any]
+# A SciPy distribution, a number, a function, a table, or a dict of those. They share no type.
+DistributionLike: TypeAlias = Any
 
 
 def as_distribution(given: DistributionLike, parameters: tuple[str, ...]) -> Distribution:
     """A user's description of a distribution, checked against the model's parameters."""
-    if isinstance(given, Distribution):
-        return given
-    if not isinstance(given, Mapping) or set(given) != set(parameters):
-        raise ValueError(f"distribution must map each of {listing(parameters)} to a SciPy distribution")
-    for name in parameters:
-        if not hasattr(given[name], "rvs"):
-            raise ValueError(
-                f"the distribution of {name} must be a frozen SciPy distribution, such as "
-                f"scipy.stats.beta(2, 5); got {given[name]!r}"
-            )
-    return _Independent(tuple(given[name] for name in parameters))
+    # Imported here because a table is read as `Scenarios`, which are drawn from a `Distribution`.
+    from ._distribution_input import described
+
+    if not isinstance(given, Distribution):
+        return described(given, parameters)
+    if not type(given).__module__.startswith(f"{__package__}."):
+        check_draws(given)
+    return given
 
 
 def checked_draw(distribution: Distribution, rng: np.random.Generator, n: int, n_parameters: int) -> Floats:
@@ -56,3 +49,27 @@ def checked_draw(distribution: Distribution, rng: np.random.Generator, n: int, n
             "a row for each scenario and a column for each parameter"
         )
     return values
+
+
+def check_draws(distribution: Distribution) -> None:
+    """Refuses code whose draws do not follow from its generator, or are plainly not independent.
+
+    Scenarios are told apart by seed and index, so such code could slip training scenarios into a hold-out.
+    """
+    generators = [np.random.default_rng(seed) for seed in (0, 0, 1, 2)]
+    before = generators[0].bit_generator.state
+    first, again, *others = (np.array(distribution.draw(rng, _TRIAL), dtype=np.float64) for rng in generators)
+    advice = "take all randomness from the rng that is passed in, as in rng.beta(2, 5) or random_state=rng"
+    if not np.array_equal(first, again, equal_nan=True):
+        raise ValueError(f"the same seed gave two different draws: {advice}")
+    if first.ndim != 2 or len(first) != _TRIAL or any(other.shape != first.shape for other in others):
+        return  # `checked_draw` names this fault
+    draws = np.array([first, *others])
+    same_for_all_seeds = (draws == first).all(axis=(0, 1))
+    varies = (draws != draws[:, :1]).any(axis=(0, 1))
+    unused = generators[0].bit_generator.state == before
+    if (same_for_all_seeds & varies).any() or (first.size and same_for_all_seeds.all() and unused):
+        raise ValueError(f"different seeds gave the same draws: {advice}; give a fixed value as a number")
+    ordered = (np.diff(draws, axis=1) > 0).all(axis=(0, 1))
+    if (~varies & ~same_for_all_seeds & ~np.isnan(first[0])).any() or ordered.any():
+        raise ValueError("the rows of one draw are all equal, or sorted: draw each row independently")

@@ -12,6 +12,7 @@ Digests = NDArray[np.uint64]
 
 _CHANCE = 1e-4  # repeats across two sets that are less likely than this are taken for copies
 _RUN = 48  # as is a run of this many rows that both have
+PARTLY = "some columns"  # the content of draws that take only some of their parameters from a table
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,16 @@ class Origin:
     """A stream of scenarios: a seed's draws, or the rows of a table."""
 
     seed: int | None = None
-    source: str = ""  # a table's name, for people
+    source: str = ""  # a table's name, for people; with a seed, the table that the draws resample
     content: str = ""  # a hash of the table's values
+
+    @property
+    def resampled(self) -> bool:
+        return self.seed is not None and bool(self.source)
 
     def same_stream(self, other: "Origin") -> bool:
         # One seed gives dependent draws even under two distributions, so the seed alone decides.
-        return (self.seed, self.content) == (other.seed, other.content)
+        return self.seed == other.seed and (self.seed is not None or self.content == other.content)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,8 @@ class Provenance:
 def describe(origin: Origin, indices: Ints) -> str:
     """Such as "draws 0 to 199 of seed 0"."""
     noun, stream = ("rows", origin.source) if origin.seed is None else ("draws", f"seed {origin.seed}")
+    if origin.resampled:
+        stream += f", resampled from {origin.source}"
     if len(indices) and (np.diff(indices) == 1).all():
         return f"{noun} {indices[0]:,} to {indices[-1]:,} of {stream}"
     return f"{len(indices):,} {noun} of {stream}"
@@ -67,7 +74,7 @@ def copied_rows(first: Digests, second: Digests) -> int:
     repeats = int(np.isin(second, first).sum())
     if not repeats:
         return 0
-    if _opens_inside(first, second) or _opens_inside(second, first):
+    if _same_rows(first, second) or _opens_inside(first, second) or _opens_inside(second, first):
         return repeats
     _, kind, counts = np.unique(np.concatenate([first, second]), return_inverse=True, return_counts=True)
     in_first = np.bincount(kind[: len(first)], minlength=len(counts))
@@ -78,6 +85,13 @@ def copied_rows(first: Digests, second: Digests) -> int:
     total = len(first) + len(second)
     chance = 2 * len(first) * len(second) / (total * (total - 1))
     return repeats if across and special.bdtrc(across - 1, pairs, chance) < _CHANCE else 0
+
+
+def _same_rows(first: Digests, second: Digests) -> bool:
+    """Whether they are equal: in order, or in any order if that is too much for chance."""
+    if np.array_equal(first, second):
+        return len(np.unique(first)) > 1
+    return np.array_equal(np.sort(first), np.sort(second)) and len(np.unique(first)) >= 8
 
 
 def _opens_inside(part: Digests, whole: Digests) -> bool:

@@ -1,5 +1,6 @@
 """Turns the forms in which users give parameter values into `Scenarios`."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._checks import listing
+from ._scenario_file import read_scenarios
 from ._scenarios import Scenarios
 
 
@@ -19,12 +21,15 @@ def as_scenarios(given: Any, parameters: tuple[str, ...]) -> Scenarios:
         _check_names(given.parameters, parameters)
         order = [given.parameters.index(name) for name in parameters]
         return replace(given, parameters=parameters, _store=given.values[:, order])
+    if isinstance(given, str | os.PathLike):
+        values, lines = read_scenarios(given, parameters)
+        return Scenarios._from_table(parameters, values, os.path.basename(given), lines)
     if hasattr(given, "columns"):
         given = {name: given[name] for name in parameters if name in given.columns}
     if isinstance(given, list | tuple) and given and all(isinstance(row, Mapping) for row in given):
-        values = np.concatenate([_from_columns(row, parameters) for row in given])
+        values = np.concatenate([from_columns(row, parameters) for row in given])
     elif isinstance(given, Mapping):
-        values = _from_columns(given, parameters)
+        values = from_columns(given, parameters)
     else:
         values = _from_array(given, parameters)
     return Scenarios._from_table(parameters, values, "the given table")
@@ -41,7 +46,7 @@ def _check_names(names: tuple[Any, ...], parameters: tuple[str, ...]) -> None:
         raise ValueError(f"{', and '.join(faults)}; its parameters are {listing(parameters) or 'none'}")
 
 
-def _numbers(given: Any, what: str) -> Floats:
+def real_numbers(given: Any, what: str) -> Floats:
     try:
         if np.iscomplexobj(given):
             raise TypeError("got complex ones")
@@ -52,9 +57,9 @@ def _numbers(given: Any, what: str) -> Floats:
         raise ValueError(f"{what} must be real numbers in rows of equal length: {error}") from None
 
 
-def _from_columns(columns: Mapping[str, Any], parameters: tuple[str, ...]) -> Floats:
+def from_columns(columns: Mapping[str, Any], parameters: tuple[str, ...]) -> Floats:
     _check_names(tuple(columns), parameters)
-    arrays = [_numbers(columns[name], f"the values of {name}") for name in parameters]
+    arrays = [real_numbers(columns[name], f"the values of {name}") for name in parameters]
     length = next((len(array) for array in arrays if array.ndim), 1)
     values = np.empty((length, len(parameters)))
     for column, (name, array) in enumerate(zip(parameters, arrays, strict=True)):
@@ -65,7 +70,7 @@ def _from_columns(columns: Mapping[str, Any], parameters: tuple[str, ...]) -> Fl
 
 
 def _from_array(given: Any, parameters: tuple[str, ...]) -> Floats:
-    values = _numbers(given, "scenarios")
+    values = real_numbers(given, "scenarios")
     if values.ndim == 1 and (len(parameters) == 1 or len(values) == len(parameters)):
         values = values[:, None] if len(parameters) == 1 else values[None]
     if values.ndim != 2 or values.shape[1] != len(parameters):

@@ -1,6 +1,7 @@
 """Sets of parameter values that know where they came from."""
 
 import hashlib
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import numpy as np
 
 from ._arrays import Bools, Floats, Ints
 from ._checks import whole
+from ._csv import write_table
 from ._distributions import Distribution, checked_draw
 from ._provenance import Origin, Provenance, describe, digest
 
@@ -49,6 +51,10 @@ class Scenarios:
     # Chosen by an index array or a mask, perhaps for their values, so not known to be a fair sample.
     picked: bool = False
     _lines: Ints | None = None  # for messages: the line of a file that each row of the origin is on
+
+    def __post_init__(self) -> None:
+        if isinstance(self._store, Distribution):
+            object.__setattr__(self, "origin", Origin(self.origin.seed, *self._store._resamples()))
 
     @classmethod
     def _from_table(
@@ -103,6 +109,12 @@ class Scenarios:
         rng = np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=(_SPLITS,)))
         order = rng.permutation(len(self))
         return self._take(np.sort(order[:n])), self._take(np.sort(order[n:]))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a column for each parameter, fully or not at all. `model.scenarios` reads it back exactly."""
+        if not self.parameters:
+            raise ValueError("these scenarios have no parameters to write")
+        write_table(path, self.parameters, (row for part in self._chunks() for row in part.values.tolist()))
 
     def _take(self, key: slice | Ints) -> "Scenarios":
         store = self._store if isinstance(self._store, Distribution) else self._store[key]

@@ -148,7 +148,7 @@ def test_sampling_mistakes_are_named(toy, corridor):
     with pytest.raises(ValueError, match="no distribution"):
         corridor().sample(3)
     with pytest.raises(ValueError, match="distribution of q"):
-        corridor(distribution={"p": stats.uniform(), "q": 0.1})
+        corridor(distribution={"p": stats.uniform(), "q": None})
     for n, seed in ((0, 0), (2.5, 0), (3, -1), (10**12, 0)):
         with pytest.raises(ValueError, match=r"whole number|at most"):
             toy.sample(n, seed)

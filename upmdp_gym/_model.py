@@ -1,5 +1,6 @@
 """The uncertain parametric MDP."""
 
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from ._objective import Objective
 from ._provenance import Origin
 from ._scenario_input import as_scenarios
 from ._scenarios import Scenarios
+from ._source import Source
 from ._validation import Validator
 
 _HELD = 1 << 24  # a sample with more numbers than this is drawn again whenever it is used
@@ -40,6 +42,7 @@ class UPMDP:
     discount: float = 1.0
     spread: float = 0.0
     time_limit: int | None = None  # steps in an episode; None: worked out from the model's size
+    _source: Source | None = None  # what another property starts from; None: these dynamics
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "discount", within("discount", self.discount, 0, 1, "(]"))
@@ -107,6 +110,11 @@ class UPMDP:
     def maximise(self) -> bool:
         return self._objective.maximise
 
+    @property
+    def bound(self) -> tuple[str, float] | None:
+        """What the property compares its value with, such as (">=", 0.9); None if it asks "=?"."""
+        return self._objective.bound
+
     @cached_property
     def initial(self) -> Floats:
         """(S,): the initial distribution."""
@@ -124,13 +132,20 @@ class UPMDP:
     def replace(
         self,
         *,
+        property: str | os.PathLike[str] | None = None,
         discount: float | None = None,
         spread: float | None = None,
         distribution: DistributionLike | None = None,
     ) -> "UPMDP":
-        """The same model with other settings."""
+        """The same model with other settings, or with another property: its text, or a property file."""
+        from ._properties import with_property
+
+        model = self
+        if property is not None:
+            model = with_property(self._source or Source(self.name, self._dynamics, self._start), property)
         return replace(
-            self,
+            model,
+            name=self.name,
             discount=self.discount if discount is None else discount,
             spread=self.spread if spread is None else spread,
             distribution=(

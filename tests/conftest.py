@@ -5,6 +5,14 @@ import pytest
 import upmdp_gym
 
 
+@pytest.fixture(scope="session", autouse=True)
+def temporary_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache of built models."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("UPMDP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def toy():
     return upmdp_gym.load("Toy")

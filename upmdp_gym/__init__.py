@@ -9,6 +9,7 @@ from ._provenance import Provenance
 from ._registration import make
 from ._registration import register_benchmarks as _register_benchmarks
 from ._scenarios import Scenarios
+from ._storm import from_jani, from_prism
 
 __all__ = [
     "UPMDP",
@@ -19,6 +20,8 @@ __all__ = [
     "Scenarios",
     "UPMDPEnv",
     "benchmarks",
+    "from_jani",
+    "from_prism",
     "load",
     "make",
 ]

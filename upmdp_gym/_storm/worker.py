@@ -1,0 +1,152 @@
+"""The process that runs Storm: `python -m upmdp_gym._storm.worker FOLDER`.
+
+It reads FOLDER/request, and writes either FOLDER/result or FOLDER/refusal.
+"""
+
+import ctypes
+import json
+import os
+import re
+import resource
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import stormpy
+from stormpy import developer
+
+from .._arrays import Bools
+from . import stored
+from .actions import chain_actions, decision_actions
+from .assemble import assemble, narrowed
+from .drn import read_drn
+from .loaders import too_large
+from .process import out_of_memory
+from .programs import Program, instance, jani_program, prism_program
+
+_LISTING_SECONDS = 60
+
+
+def main(folder: Path) -> None:
+    request = json.loads((folder / "request").read_text())
+    _confine(request["memory"])
+    try:
+        if request["language"] == "prism":
+            program = prism_program(request["text"], request["constants"], folder)
+        else:
+            program = jani_program(request["text"], request["constants"])
+        header, arrays = _built(program, request["max_states"], folder, split=request["language"] == "jani")
+        stored.write(folder / "result", request["key"], header, arrays)
+        return
+    except MemoryError:
+        refusal = out_of_memory(request["memory"])
+    except RecursionError:
+        refusal = "an expression is nested too deeply"
+    except (ValueError, RuntimeError, stormpy.exceptions.StormError) as error:
+        refusal = re.sub(r"^\w+Exception: ", "", str(error)).replace(str(folder / "model"), "the model")
+        refusal = refusal.strip()[:1000]
+    (folder / "refusal").write_text(refusal, encoding="utf-8", errors="replace")
+
+
+def _confine(memory: int) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # This fails where a lower hard limit holds already, and on systems without such a limit.
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_AS, (memory, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end when the caller does
+
+
+def _count(program: Program, limit: int) -> int:
+    """The number of states, or one above `limit`. Only Storm's builder for floats can stop early."""
+    options = developer.BuilderOptions(build_all_reward_models=False, build_all_labels=False)
+    options.set_add_out_of_bounds_state()
+    model = developer.SymbolicModelDescription(instance(program))
+
+    def explore(most: int) -> int:
+        exploration = developer.ExplicitModelBuilderOptions[float]()
+        exploration.exploration_state_limit = most
+        built = developer.make_explicit_model_builder[float](model, options, None, exploration).build()
+        return int(built.nr_states)
+
+    if program.lists_initial_states:
+        # The limit does not stop Storm from listing the initial states, slowly and without end.
+        signal.alarm(_LISTING_SECONDS)
+        explore(1)
+        signal.alarm(0)
+    return explore(limit + 1)
+
+
+def _explored(model: Any, *, valuations: bool, origins: bool) -> Any:
+    options = developer.BuilderOptions(build_all_reward_models=True, build_all_labels=True)
+    options.set_exploration_checks()
+    options.set_build_choice_labels()
+    options.set_build_state_valuations(valuations)
+    options.set_build_choice_origins(origins)
+    return stormpy.build_model[stormpy.RationalFunction](model, options=options)
+
+
+def _built(
+    program: Program, limit: int, folder: Path, *, split: bool
+) -> tuple[dict[str, Any], stored.Arrays]:
+    # One more for the state that stands for updates out of range, which the next build names.
+    if _count(program, limit + 1) > limit + 1:
+        raise ValueError(too_large(limit))
+    model = whole = _explored(program.model, valuations=True, origins=not program.is_chain)
+    size = model.nr_states
+    if program.with_rewards is not None:
+        whole = _explored(program.with_rewards, valuations=False, origins=not program.is_chain)
+        if (whole.nr_states, whole.nr_transitions) != (size, model.nr_transitions):
+            raise ValueError("the model's transitions depend on a transient variable that holds a reward")
+    developer.export_sparse_model_as_drn(
+        whole, str(folder / "drn"), developer.DirectEncodingExporterOptions()
+    )
+    explicit = read_drn(folder / "drn")
+    labels = {
+        name: _mask(model.labeling.get_states(name), size) for name in sorted(model.labeling.get_labels())
+    }
+    if program.is_chain:
+        actions = chain_actions(size)
+    else:
+        actions = decision_actions(explicit, labels["deadlock"], program.commands(whole.choice_origins))
+    header, arrays = assemble(explicit, actions, program.parameters, program.rewards, split=split)
+    variables, value_names, columns = _valuations(program, model)
+    header |= {
+        "variables": variables,
+        "value_names": value_names,
+        "labels": list(labels),
+        "constants": program.constants,
+        "is_chain": program.is_chain,
+    }
+    return header, {**arrays, "valuations": columns, "labels": np.array(list(labels.values()))}
+
+
+def _valuations(program: Program, model: Any) -> tuple[list[str], dict[str, list[str]], Any]:
+    valuations = model.state_valuations
+    found = {variable.name: variable for variable in valuations.get_all_variables()}
+    # Storm replaces an array by a variable for each element.
+    names = {own: name for own, name in program.variables.items() if own in found and name}
+    names |= {own: own for own in sorted(found) if own not in program.variables}
+    value_names = dict(program.value_names)
+    columns = np.empty((model.nr_states, len(names)), dtype=np.int64)
+    for column, (own, name) in enumerate(names.items()):
+        if found[own].has_boolean_type():
+            value_names[name] = ["false", "true"]
+            columns[:, column] = _mask(valuations.get_boolean_values(found[own]), model.nr_states)
+        else:
+            columns[:, column] = valuations.get_int64_values(found[own])
+    return list(names.values()), value_names, narrowed(columns)
+
+
+def _mask(bits: Any, size: int) -> Bools:
+    """A bit vector's text is its length and then 64 bits to a number, highest first."""
+    words = np.array([int(word) for word in bits.store_as_string().split()[1:]], dtype=">u8")
+    return np.unpackbits(words.view(np.uint8))[:size].astype(bool)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
+    os._exit(0)  # taking a large model apart takes seconds

@@ -2,9 +2,10 @@
 
 from . import bounds
 from ._certificate import Certificate
+from ._chain_export import export_chain
 from ._holdout import empirical_risk, holdout, support
 from ._policy import BehaviouralPolicy, DeterministicPolicy, MixedPolicy, Policy
-from ._policy_file import load_policy, save_policy
+from ._policy_file import export_policy, load_policy, save_policy
 from ._values import PrecisionError, evaluate, gradient, optimum
 
 __all__ = [
@@ -17,6 +18,8 @@ __all__ = [
     "bounds",
     "empirical_risk",
     "evaluate",
+    "export_chain",
+    "export_policy",
     "gradient",
     "holdout",
     "load_policy",

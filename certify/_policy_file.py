@@ -1,5 +1,7 @@
 """Saved policies. docs/files.md describes the format."""
 
+import os
+import zipfile
 from typing import Any
 
 import numpy as np
@@ -21,14 +23,16 @@ from ._policy import (
     fitted,
     members,
 )
+from ._policy_csv import csv_record, read_csv, write_csv
+from ._policy_json import json_record, read_json, write_json
+from ._policy_record import SETTINGS, conforms
+from ._policy_record import settings as settings
 from ._renumbering import Renumbering, match_actions, match_states
 
 VERSION = 1
 _HEADER_BYTES = 1 << 20
-_SETTINGS = {"model": str, "objective": str, "discount": float, "spread": float}
-# A dict stands for an object with these fields (or with any, if its key is str), a list for an array.
 _HEADER = {
-    "settings": _SETTINGS,
+    "settings": SETTINGS,
     "states": int,
     "actions": int,
     "mixed": bool,
@@ -74,13 +78,28 @@ def save_policy(path: Path, model: UPMDP, policy: Any) -> None:
     write_archive(path, arrays)
 
 
+def export_policy(path: Path, model: UPMDP, policy: Any) -> None:
+    """Write a policy by state variables and action names, as CSV or JSON according to the suffix.
+
+    The file is written fully or not at all. It keeps the training provenance, and `load_policy` reads it.
+    """
+    if not isinstance(model, UPMDP):
+        raise ValueError(f"export_policy takes a path and then a model; got {type(model).__name__} second")
+    write = {".csv": write_csv, ".json": write_json}.get(_suffix(path))
+    if write is None:
+        raise ValueError(f"a policy is exported to a path ending in .csv or .json; got {path!r}")
+    write(path, model, as_policy(model, policy))
+
+
 def load_policy(path: Path, model: UPMDP) -> Policy:
-    """A saved policy, in `model`'s numbering. A model with other states or transitions is a ValueError.
+    """A saved or exported policy, in `model`'s numbering. Other states or transitions are a ValueError.
 
     The distribution, property, discount and spread may differ from those that it was saved with.
     """
     if not isinstance(model, UPMDP):
         raise ValueError(f"load_policy takes a path and then a model; got {type(model).__name__} second")
+    if form := _exported(path):
+        return fitted((read_json if form == "json" else read_csv)(path, model), model)
     with read_archive(path) as archive:
         header = _header(archive, path)
         renumbering = _renumbering(archive, header, model, path)
@@ -92,15 +111,22 @@ def load_policy(path: Path, model: UPMDP) -> Policy:
             raise Damaged(str(error)) from None
 
 
-def settings(model: UPMDP) -> dict[str, Any]:
-    """What a file records of a model, beside its dynamics."""
-    return dict(zip(_SETTINGS, (model.name, model.objective, model.discount, model.spread), strict=True))
-
-
 def saved_settings(path: Path) -> dict[str, Any]:
-    """The `settings` of the model that a policy was saved for."""
+    """The `settings` of the model that a policy was saved for; each None if its record is gone."""
+    if form := _exported(path):
+        return (json_record if form == "json" else csv_record)(path).settings or dict.fromkeys(SETTINGS)
     with read_archive(path) as archive:
         return dict(_header(archive, path)["settings"])
+
+
+def _suffix(path: Path) -> str:
+    return os.path.splitext(path)[1].lower() if isinstance(path, str | os.PathLike) else ""
+
+
+def _exported(path: Path) -> str | None:
+    """The text form that a file is in. `save_policy` writes an archive under any name."""
+    form = {".json": "json", ".csv": "csv", ".tsv": "csv", ".txt": "csv"}.get(_suffix(path))
+    return form if form and not zipfile.is_zipfile(path) else None
 
 
 def _header(archive: Archive, path: Path) -> dict[str, Any]:
@@ -108,7 +134,7 @@ def _header(archive: Archive, path: Path) -> dict[str, Any]:
     if version > VERSION:
         raise ValueError(f"{path} has format version {version}, newer than {VERSION}: upgrade upmdp-gym")
     header = archive.json("header", _HEADER_BYTES)
-    if version < 1 or not _conforms(header, _HEADER):
+    if version < 1 or not conforms(header, _HEADER):
         raise Damaged("its header is not a policy's")
     if not header["mixed"] and len(header["members"]) != 1:
         raise Damaged("it does not hold one policy")
@@ -124,7 +150,7 @@ def _renumbering(archive: Archive, header: dict[str, Any], model: UPMDP, path: P
     if header["states"] != size:
         raise different(f"that has {header['states']:,} states, and this has {size:,}")
     names = archive.json("names", _names_bytes(model))
-    if not _conforms(names, _NAMES):
+    if not conforms(names, _NAMES):
         raise Damaged("its names are not a model's")
     if sorted(names["variables"]) != sorted(dynamics.variables):
         raise different(
@@ -183,18 +209,6 @@ def _policy(archive: Archive, header: dict[str, Any], renumbering: Renumbering) 
     if not header["mixed"]:
         return loaded[0]
     return MixedPolicy(tuple(loaded), archive.array("weights", "f", (len(loaded),)))
-
-
-def _conforms(value: Any, form: Any) -> bool:
-    if isinstance(form, list):
-        return isinstance(value, list) and all(_conforms(item, form[0]) for item in value)
-    if not isinstance(form, dict):
-        return isinstance(value, form)
-    if not isinstance(value, dict):
-        return False
-    if str in form:
-        return all(_conforms(item, form[str]) for item in value.values())
-    return all(name in value and _conforms(value[name], part) for name, part in form.items())
 
 
 def _names_bytes(model: UPMDP) -> int:

@@ -38,11 +38,15 @@ endmodule
 label "crash" = crashed;
 label "destination" = arrived;
 
+// Guards cap the costs, because Storm's parametric builder takes no min or max in a reward.
 rewards "energy"
   [move_x] true : 0.03;
   [move_y] true : 0.03;
-  [send_low] true : max(10, min(11 + x - y, 20));
-  [send_high] true : min(13 + x + y, 24);
+  [send_low] x < y : 10;
+  [send_low] x >= y & x - y <= 9 : 11 + x - y;
+  [send_low] x - y > 9 : 20;
+  [send_high] x + y <= 11 : 13 + x + y;
+  [send_high] x + y > 11 : 24;
 endrewards
 """
 

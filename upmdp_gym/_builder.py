@@ -1,17 +1,24 @@
 """Small models written in Python."""
 
-from collections.abc import Hashable, Iterable, Mapping
+import os
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
-from ._arrays import Bools, pointers
+from ._arrays import Bools, Floats, pointers
+from ._checks import within
 from ._distributions import DistributionLike
 from ._dynamics import Dynamics
 from ._expressions import ADD, DIVIDE, MULTIPLY, SUBTRACT, ExpressionBuilder
 from ._model import UPMDP
+from ._named_states import valuations, values_of, variable_names
 from ._objective import Objective
+from ._properties import with_property
+from ._source import Source
+from ._validation import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +65,28 @@ def _node(nodes: ExpressionBuilder, value: Term | float) -> int:
     return nodes.constant(float(value))
 
 
+States = Iterable[Hashable] | Callable[[Any], bool]
+Branches = Mapping[Any, Term | float]
+_ONLY_ACTION, _ONLY_REWARD = "next", "reward"
+
+
 class ModelBuilder:
     """Collects transitions. States and actions are numbered in order of first mention.
 
-    A state with no action is absorbing.
+    A state is any hashable value. With `variables`, it is a tuple with a whole number, a bool or a
+    word for each, and a property can use them. A state with no action is absorbing.
     """
 
-    def __init__(self, name: str = "model", states: Iterable[Hashable] = ()) -> None:
+    def __init__(
+        self, name: str = "model", states: Iterable[Hashable] = (), *, variables: Sequence[str] = ()
+    ) -> None:
         self._name = name
+        self._variables = variable_names(variables)
         self._nodes = ExpressionBuilder()
-        self._states = {state: index for index, state in enumerate(dict.fromkeys(states))}
+        self._states = {self._checked(state): index for index, state in enumerate(dict.fromkeys(states))}
         self._actions: dict[str, int] = {}
         self._rows: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        self._rewards: dict[tuple[int, int], int] = {}
+        self._rewards: dict[str, dict[tuple[int, int], int]] = {}
 
     def parameter(self, name: str) -> Term:
         """Declare a parameter."""
@@ -79,75 +95,149 @@ class ModelBuilder:
     def add(
         self,
         state: Hashable,
-        action: str,
-        branches: Mapping[Hashable, Term | float],
-        reward: Term | float = 0.0,
+        action: str | Branches,
+        branches: Branches | None = None,
+        reward: Term | float | Mapping[str, Term | float] | None = None,
     ) -> None:
-        """Enable `action` in `state`. `branches` maps each successor to its probability."""
-        if (self._states.get(state), self._actions.get(str(action))) in self._rows:
+        """Enable `action` in `state`. `branches` maps each successor to its probability.
+
+        A Markov chain needs no actions: `add(state, branches)`. `reward` is what the step earns, or a
+        dict of that for each of several reward structures.
+        """
+        if branches is None and isinstance(action, Mapping):
+            action, branches = _ONLY_ACTION, action
+        if (self._states.get(self._checked(state)), self._actions.get(str(action))) in self._rows:
             raise ValueError(f"state {state!r} already has an action {action!r}")
         if not isinstance(branches, Mapping) or not branches:
             raise ValueError(f"action {action!r} in state {state!r} needs a dict with at least one branch")
+        rewards = reward if isinstance(reward, Mapping) else {} if reward is None else {_ONLY_REWARD: reward}
         # These can be refused, so they come before anything is numbered.
-        *chances, earned = [self._entry(value) for value in (*branches.values(), reward)]
+        successors = [self._checked(successor) for successor in branches]
+        nodes = [_node(self._nodes, value) for value in (*branches.values(), *rewards.values())]
+        entries = [self._nodes.entry(node) for node in nodes]
         key = self._state(state), self._actions.setdefault(str(action), len(self._actions))
-        self._rows[key] = list(zip(map(self._state, branches), chances, strict=True))
-        self._rewards[key] = earned
+        self._rows[key] = list(zip(map(self._state, successors), entries, strict=False))
+        for name, entry in zip(rewards, entries[len(successors) :], strict=True):
+            self._rewards.setdefault(str(name), {})[key] = entry
 
     def build(
         self,
         *,
-        start: Hashable,
-        goal: Iterable[Hashable],
-        avoid: Iterable[Hashable] = (),
-        maximise: bool = True,
+        start: Hashable | Mapping[Any, float],
+        property: str | os.PathLike[str] | None = None,
+        labels: Mapping[str, States] | None = None,
+        goal: States | None = None,
+        avoid: States = (),
+        maximise: bool | None = None,
         reward: bool = False,
         distribution: DistributionLike | None = None,
         discount: float = 1.0,
         spread: float = 0.0,
+        max_states: int | None = None,
     ) -> UPMDP:
-        """The model that scores the probability of reaching `goal`, or the expected `reward` until then."""
-        goals, avoided = self._mask(goal), self._mask(avoid)
-        avoided &= ~goals
+        """The model that scores a `property` in PRISM's syntax, or else the reaching of `goal`.
+
+        `start` is a state, or a dict of states' probabilities. `goal`, `avoid` and each of `labels` is
+        a list of states, or a function that tells whether a state belongs.
+
+        Without a property, every state is kept, and the value is the probability of reaching `goal`
+        before `avoid`, or with `reward=True` the expected reward until then. It is maximised unless
+        `maximise=False`. The two sets become the labels "goal" and "avoid".
+        """
+        if property is None and goal is None:
+            raise ValueError("build needs a property, or a goal")
+        if not isinstance(labels, Mapping | None):
+            raise ValueError("labels must be a dict from each label's name to its states")
+        masks = {str(name): self._mask(states) for name, states in (labels or {}).items()}
+        avoided = self._mask(avoid)
+        if property is not None and (goal is not None or avoided.any() or maximise is not None or reward):
+            raise ValueError("a property replaces goal, avoid, maximise and reward; name its sets in labels")
+        if goal is not None:
+            if {"goal", "avoid"} & set(masks):
+                raise ValueError('with goal=, the labels "goal" and "avoid" are taken')
+            goals = self._mask(goal)
+            masks = {"goal": goals, "avoid": avoided & ~goals} | masks
+        source = self._source(self._start(start), masks, reward)
+        if property is None:
+            model = _reaching(source, maximise is None or bool(maximise), reward)
+        else:
+            model = with_property(source, property, max_states=max_states)
+        return model.replace(
+            distribution=distribution, discount=discount, spread=spread, max_states=max_states
+        )
+
+    def _source(self, start: Floats, labels: dict[str, Bools], needs_reward: bool) -> Source:
         names = tuple(self._actions) or ("stay",)
         rows = dict(self._rows)
-        for state in set(self._states.values()) - {state for state, _ in rows}:
+        stuck = np.ones(len(self._states), dtype=bool)
+        stuck[[state for state, _ in rows]] = False
+        for state in np.flatnonzero(stuck).tolist():
             rows[state, 0] = [(state, self._entry(1.0))]
         lengths = np.zeros((len(self._states), len(names)), dtype=np.int64)
-        rewards = np.full(lengths.shape, self._entry(0.0), dtype=np.int32)
         for key, row in rows.items():
             lengths[key] = len(row)
-        for key, entry in self._rewards.items():
-            rewards[key] = entry
+        rewards, nothing = {}, self._entry(0.0)
+        for name, entries in (self._rewards or ({_ONLY_REWARD: {}} if needs_reward else {})).items():
+            rewards[name] = np.full(lengths.size, nothing, dtype=np.int32)
+            rewards[name][[state * len(names) + action for state, action in entries]] = list(entries.values())
         branches = np.array([branch for key in sorted(rows) for branch in rows[key]], dtype=np.int32)
+        variables, values, words = valuations(list(self._states), self._variables)
         dynamics = Dynamics(
             self._nodes.build(),
             pointers(lengths.ravel()),
             branches[:, 0].copy(),
             branches[:, 1].copy(),
             names,
-            ("state",),
-            np.arange(len(self._states))[:, None],
-            {"goal": goals, "avoid": avoided},
-            value_names={"state": tuple(map(str, self._states))},
+            variables,
+            values,
+            labels,
+            value_names=words,
         )
-        path = '!"avoid" U "goal"' if avoided.any() else 'F "goal"'
-        text = f"{'R' if reward else 'P'}{'max' if maximise else 'min'}=? [{path}]"
-        objective = Objective(text, maximise, goals, avoided, reward=rewards.ravel() if reward else None)
-        model = UPMDP(self._name, dynamics, objective, self._mask([start]).astype(np.float64))
-        return model.replace(distribution=distribution, discount=discount, spread=spread)
+        return Source(self._name, dynamics, start, rewards, is_chain=len(rows) == len(start), deadlocks=stuck)
+
+    def _start(self, start: Hashable | Mapping[Any, float]) -> Floats:
+        chances = np.zeros(len(self._states))
+        for state, chance in (start if isinstance(start, Mapping) else {self._checked(start): 1}).items():
+            chances[self._index(state)] = within(f"the start's probability of {state!r}", chance, 0, 1, "[]")
+        if abs(chances.sum() - 1) > ROUNDING:
+            raise ValueError(f"the start's probabilities sum to {chances.sum():.12g}, not 1")
+        return chances / float(chances.sum())
+
+    def _checked(self, state: Hashable) -> Hashable:
+        if not isinstance(state, Hashable):
+            raise ValueError(
+                f"a state must be hashable, such as a number, a string or a tuple; got {state!r}"
+            )
+        if self._variables:
+            values_of(state, self._variables)
+        return state
 
     def _state(self, state: Hashable) -> int:
         return self._states.setdefault(state, len(self._states))
 
+    def _index(self, state: Hashable) -> int:
+        if not isinstance(state, Hashable) or state not in self._states:
+            raise ValueError(f"the model has no state {state!r}")
+        return self._states[state]
+
     def _entry(self, value: Term | float) -> int:
         return self._nodes.entry(_node(self._nodes, value))
 
-    def _mask(self, states: Iterable[Hashable]) -> Bools:
+    def _mask(self, states: States) -> Bools:
+        if callable(states):
+            return np.array([bool(states(state)) for state in self._states], dtype=bool)
+        # Iterating over one state would pick the states named after its letters, or its values.
+        is_one = isinstance(states, str) or (isinstance(states, tuple) and states in self._states)
         mask = np.zeros(len(self._states), dtype=bool)
-        # Iterating over one state's name would pick the states named after its letters.
-        for state in [states] if isinstance(states, str) or not isinstance(states, Iterable) else states:
-            if state not in self._states:
-                raise ValueError(f"the model has no state {state!r}")
-            mask[self._states[state]] = True
+        for state in [states] if is_one or not isinstance(states, Iterable) else states:
+            mask[self._index(state)] = True
         return mask
+
+
+def _reaching(source: Source, maximise: bool, reward: bool) -> UPMDP:
+    goal, avoid = source.dynamics.labels["goal"], source.dynamics.labels["avoid"]
+    path = '!"avoid" U "goal"' if avoid.any() else 'F "goal"'
+    text = f"{'R' if reward else 'P'}{'max' if maximise else 'min'}=? [{path}]"
+    rewards = next(iter(source.rewards.values())) if reward else None
+    objective = Objective(text, maximise, goal, avoid, reward=rewards)
+    return UPMDP(source.name, source.dynamics, objective, source.start, _source=source)

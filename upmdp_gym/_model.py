@@ -21,6 +21,7 @@ from ._validation import Validator
 
 _HELD = 1 << 24  # a sample with more numbers than this is drawn again whenever it is used
 MOST_SCENARIOS = 100_000_000
+MAX_STATES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +32,8 @@ class UPMDP:
 
     A policy's value is the probability of the property's path formula, or the expected reward, from
     `initial`. Every step is survived with probability `discount`. `spread` is the share of the
-    initial probability that is taken from the start and divided evenly among all other states.
+    initial probability that is taken from the start and divided evenly among all other states
+    (under a step bound, those with all steps left).
     """
 
     name: str
@@ -43,14 +45,18 @@ class UPMDP:
     spread: float = 0.0
     time_limit: int | None = None  # steps in an episode; None: worked out from the model's size
     _source: Source | None = None  # what another property starts from; None: these dynamics
+    _max_states: int = MAX_STATES  # that a step bound may make
+    _all_steps_left: Bools | None = None  # (S,), under a step bound: the states that a run may start in
+    # The dynamics and rewards that a scenario must be valid for, if more than the model's own matter.
+    _validated: tuple[Dynamics, Ints | None] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "discount", within("discount", self.discount, 0, 1, "(]"))
         object.__setattr__(self, "spread", within("spread", self.spread, 0, 1, "[)"))
         if self.discount < 1 and self._objective.complement:
             raise ValueError(
-                f"{self.objective} is about runs that go on for ever, so it takes no discount; "
-                "give it a step bound instead"
+                f"{self.objective} takes no discount, because a run that is cut short would count as "
+                "safe; for a finite horizon, use a step bound with discount=1"
             )
         self._objective.goal.flags.writeable = self._objective.avoid.flags.writeable = False
 
@@ -119,6 +125,8 @@ class UPMDP:
     def initial(self) -> Floats:
         """(S,): the initial distribution."""
         others = self._start == 0
+        if self._all_steps_left is not None:
+            others &= self._all_steps_left
         initial = self._start.copy()
         if self.spread and others.any():
             initial = np.where(others, self.spread / others.sum(), (1 - self.spread) * self._start)
@@ -136,21 +144,32 @@ class UPMDP:
         discount: float | None = None,
         spread: float | None = None,
         distribution: DistributionLike | None = None,
+        max_states: int | None = None,
     ) -> "UPMDP":
-        """The same model with other settings, or with another property: its text, or a property file."""
-        from ._properties import with_property
+        """The same model with other settings, or with another property: its text, or a property file.
+
+        Another property can keep other states, and so can a step-bounded one when `spread` changes
+        from or to 0. `max_states` limits how many a step bound may make.
+        """
+        from ._properties import respread, with_property
 
         model = self
+        spread = self.spread if spread is None else within("spread", spread, 0, 1, "[)")
+        limit = self._max_states if max_states is None else whole("max_states", max_states, 1)
         if property is not None:
-            model = with_property(self._source or Source(self.name, self._dynamics, self._start), property)
+            source = self._source or Source(self.name, self._dynamics, self._start)
+            model = with_property(source, property, max_states=limit)
+        if model._all_steps_left is not None and (spread > 0) != (model.spread > 0):
+            model = respread(model, spread > 0, limit)
         return replace(
             model,
             name=self.name,
             discount=self.discount if discount is None else discount,
-            spread=self.spread if spread is None else spread,
+            spread=spread,
             distribution=(
                 self.distribution if distribution is None else as_distribution(distribution, self.parameters)
             ),
+            _max_states=limit,
         )
 
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
@@ -191,7 +210,7 @@ class UPMDP:
 
     @cached_property
     def _validator(self) -> Validator:
-        return Validator(self._dynamics, self._objective.reward)
+        return Validator(*(self._validated or (self._dynamics, self._objective.reward)))
 
     def _table(self, scenarios: Scenarios) -> Floats:
         """(E, N): the validated value of each expression in each scenario."""

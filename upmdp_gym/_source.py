@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ._arrays import Floats, Ints
+from ._arrays import Bools, Floats, Ints
 from ._dynamics import Dynamics
 
 
@@ -20,3 +20,6 @@ class Source:
     constants: Mapping[str, bool | int | float] = field(default_factory=dict)  # those with a value
     formulas: Mapping[str, str] = field(default_factory=dict)  # named expressions, in PRISM syntax
     is_chain: bool = False  # a Markov chain, whose properties need no max or min
+    deadlocks: Bools | None = (
+        None  # (S,): the states that had no action, if "deadlock" is not among the labels
+    )

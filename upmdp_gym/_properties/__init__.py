@@ -2,13 +2,12 @@
 
 import os
 
-from .._model import UPMDP
+from .._checks import whole
+from .._model import MAX_STATES, UPMDP
 from .._source import Source
 from .reading import read_property
 
-__all__ = ["MAX_STATES", "read_property", "with_property"]
-
-MAX_STATES = 10_000_000
+__all__ = ["read_property", "respread", "with_property"]
 
 
 def with_property(source: Source, text: str | os.PathLike[str], *, max_states: int | None = None) -> UPMDP:
@@ -19,5 +18,13 @@ def with_property(source: Source, text: str | os.PathLike[str], *, max_states: i
     """
     from .reduction import reduced
 
-    limit = MAX_STATES if max_states is None else max_states
+    limit = MAX_STATES if max_states is None else whole("max_states", max_states, 1)
     return reduced(source, read_property(text), limit, for_spread=False)
+
+
+def respread(model: UPMDP, for_spread: bool, max_states: int) -> UPMDP:
+    """A step-bounded model again, with or without the states that only a spread start reaches."""
+    from .reduction import reduced
+
+    assert model._source is not None
+    return reduced(model._source, model.objective, max_states, for_spread=for_spread)

@@ -28,14 +28,15 @@ steps: | ORDER sum | EQUAL sum | "[" state "," state "]" -> window
 ?signed: atom | MINUS signed -> prefix
 ?atom: NUMBER -> number | NAME -> name | STRING -> label | "(" start ")"
     | FUNCTION "(" state ("," state)* ")" -> call
-    | OPERATOR [structure] [FUNCTION] bound "[" start "]" -> operator
+    | OPERATOR [structure] [DIRECTION] bound "[" start "]" -> operator
 structure: "{" (STRING | NUMBER) "}"
 bound: QUERY | ORDER sum
 
 UNARY.2: /[FGX]\b/
 BINARY.2: /[UWR]\b/
 OPERATOR.2: /[PR](min|max)?\b/
-FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|abs|sgn|trunc)\b(?=\s*(\(|=\s*\?|[<>]))/
+FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|abs|sgn|trunc)(?=\s*\()/
+DIRECTION.2: /min|max/
 QUERY.3: /=\s*\?/
 IFF.3: "<=>"
 IMPLIES.3: "=>"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .formula import Call, Formula, Literal, Temporal
 from .scope import LTL, Scope
 
+MOST_STEPS = 2_000_000_000
 _TRUE = Literal((), True)
 
 
@@ -59,8 +60,8 @@ def _window(path: Temporal, scope: Scope) -> Window:
     first, last = 0, None
     for symbol, formula in path.steps:
         steps = scope.constant(formula, "a step bound")
-        if steps < 0 or not steps.is_integer():
-            raise ValueError(f"a step bound must be a whole number, at least 0; got {steps:g}")
+        if not 0 <= steps <= MOST_STEPS or not steps.is_integer():
+            raise ValueError(f"a step bound must be a whole number from 0 to {MOST_STEPS:,}; got {steps:g}")
         if symbol == "!=":
             raise ValueError(f"syntax error in the property: {path.symbol}!= is not a step bound")
         if symbol in (">", ">=", "="):

@@ -2,9 +2,9 @@
 
 import os
 import re
-from pathlib import Path
 
 from .._checks import listing
+from .._text import read_text
 from .formula import MOST_CHARACTERS
 
 _MOST_FILE_CHARACTERS = 10 * MOST_CHARACTERS
@@ -26,9 +26,7 @@ def read_property(text_or_path: str | os.PathLike[str], *, name: str | None = No
     if mark and name is None and not os.path.isfile(text) and os.path.isfile(stem):
         text, name = stem, fragment
     if isinstance(text_or_path, os.PathLike) or os.path.isfile(text):
-        from .._text import read_text
-
-        where, text = text, read_text(Path(text))
+        where, text = text, read_text(text, most_bytes=4 * _MOST_FILE_CHARACTERS)
     elif "[" not in text and text.strip():
         raise ValueError(f'{text[:200]!r} is neither a file nor a property such as Pmax=? [F "goal"]')
     if len(text) > _MOST_FILE_CHARACTERS:

@@ -1,16 +1,21 @@
 """From a model and a property to the one form of objective that is solved."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._arrays import Bools, Ints
-from .._checks import listing, whole
+from .._arrays import Ints
+from .._checks import listing
 from .._model import UPMDP
 from .._objective import Objective
 from .._source import Source
-from .conditions import condition
+from .arithmetic import Truth, known
+from .conditions import condition, in_any_scenario
 from .formula import Chain, Formula, Name, Operator, Temporal
 from .grammar import parse
+from .nested import NestedUntil
 from .paths import as_until
+from .rationals import with_parameters
 from .restriction import reachable, restricted
 from .scope import Scope
 from .unrolling import unrolled
@@ -20,32 +25,47 @@ _OTHER_REWARDS = {"C": "cumulative", "I": "instantaneous", "S": "long-run", "LRA
 
 def reduced(source: Source, text: str, max_states: int, *, for_spread: bool) -> UPMDP:
     """With `for_spread`, a step-bounded model has every state with all steps left, not only the start."""
-    max_states = whole("max_states", max_states, 1)
-    operator, scope = parse(text), Scope(source)
+    operator, scope, full = parse(text), Scope(source), source.dynamics
     if not isinstance(operator, Operator):
-        raise ValueError('a property is one P or R operator, such as Pmax=? [F "goal"]; got ' + text[:60])
-    reward = _reward(operator, source) if operator.symbol == "R" else None
+        raise ValueError(f'a property is one P or R operator, such as Pmax=? [F "goal"]; got {text[:60]!r}')
+    rewards = _reward(operator, source) if operator.symbol == "R" else None
     until = as_until(operator.operands[0], scope)
     maximise, bound = _direction(operator, scope)
-    left, right = condition(until.left, scope), condition(until.right, scope)
+    sides = condition(until.left, scope), condition(until.right, scope)
+    left, right = (in_any_scenario(side, full.n_states) for side in sides)
+    if left.unknown.any() or right.unknown.any():
+        full = replace(full, table=with_parameters(full.table))
+
     starts, window = source.start > 0, until.window
-    stops: Bools = right.surely | ~left.possibly
+    stops = ~left.possibly, right.surely | ~left.possibly
     if window.is_bounded:
         if for_spread:
-            kept = reachable(source.dynamics, starts, ~left.possibly if window.first else stops)
-            starts[kept] = True
-        dynamics, states, taken = unrolled(
-            source.dynamics, starts, window, (~left.possibly, stops), max_states
-        )
+            starts[reachable(full, starts, stops[window.first == 0])] = True
+        dynamics, states, taken = unrolled(full, starts, window, stops, max_states)
     else:
-        dynamics, states = restricted(source.dynamics, starts, stops)
+        dynamics, states = restricted(full, starts, stops[1])
         taken = np.zeros(len(states), dtype=np.int8)
-    goal = right.surely[states] & (taken >= window.first)
-    avoid = ~goal & (~left.possibly[states] | (taken == window.last))
-    if reward is not None and len(states) < len(starts):
-        reward = reward.reshape(len(starts), -1)[states].ravel()
-    objective = Objective(text, maximise, goal, avoid, until.complement, reward, None, bound)
-    return UPMDP(source.name, dynamics, objective, source.start[states] * (taken == 0), _source=source)
+
+    is_open, is_last = taken >= window.first, taken == (-1 if window.last is None else window.last)
+    goal = Truth(right.surely[states], right.possibly[states]) & known(is_open)
+    avoid = ~goal & (~Truth(left.surely[states], left.possibly[states]) | known(is_last))
+    varying = np.flatnonzero(goal.unknown | avoid.unknown)
+    nested = None
+    if len(varying):
+        nested = NestedUntil(full, *sides, varying, states[varying], is_open[varying], is_last[varying])
+    reward = rewards
+    if rewards is not None and dynamics is not full:
+        reward = rewards.reshape(full.n_states, -1)[states].ravel()
+    return UPMDP(
+        source.name,
+        dynamics,
+        Objective(text, maximise, goal.surely, avoid.surely, until.complement, reward, nested, bound),
+        source.start[states] * (taken == 0),
+        _source=source,
+        _max_states=max_states,
+        _all_steps_left=taken == 0 if window.is_bounded else None,
+        _validated=None if nested is None else (replace(full, table=dynamics.table), rewards),
+    )
 
 
 def _direction(operator: Operator, scope: Scope) -> tuple[bool, tuple[str, float] | None]:
@@ -55,7 +75,7 @@ def _direction(operator: Operator, scope: Scope) -> tuple[bool, tuple[str, float
             raise ValueError(f"the value depends on the policy, so write {symbol}max=? or {symbol}min=?")
         # In a chain the direction only says which side a certificate bounds.
         return symbol == "P" if operator.maximise is None else operator.maximise, None
-    relation, limit = operator.bound[0], scope.constant(operator.bound[1], f"the bound of {symbol}")
+    relation, limit = operator.bound[0], float(scope.fraction(operator.bound[1], f"the bound of {symbol}"))
     if limit < 0 or (symbol == "P" and limit > 1):
         raise ValueError(f"the bound of {symbol} must be {'in [0, 1]' if symbol == 'P' else 'at least 0'}")
     maximise = relation[0] == ">"
@@ -81,6 +101,6 @@ def _reward(operator: Operator, source: Source) -> Ints:
     if wanted is None or (isinstance(wanted, int) and 1 <= wanted <= len(names)):
         wanted = names[(wanted or 1) - 1]
     if not isinstance(wanted, str) or wanted not in names:
-        known = listing([f'"{name}"' for name in names])
-        raise ValueError(f"unknown reward structure {wanted!r}; the model has {known}")
+        offered = listing([f'"{name}"' for name in names])
+        raise ValueError(f"unknown reward structure {wanted!r}; the model has {offered}")
     return source.rewards[wanted]

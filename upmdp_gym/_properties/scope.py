@@ -1,6 +1,9 @@
 """The meaning of a property's names in one model, and the value of an expression in every state."""
 
+import operator
+import re
 from difflib import get_close_matches
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,8 +13,12 @@ from .._source import Source
 from .arithmetic import Number, Truth, Value, apply, known, number
 from .formula import MOST_DEPTH, TOO_DEEP, Call, Chain, Formula, Label, Literal, Name, Operator, Temporal
 from .grammar import parse
+from .rationals import meant
 
 LTL = "LTL (a combination of temporal operators) is not supported; put the inner one in a P operator"
+_BOOL = ("false", "true")
+_NUMERAL = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]{1,3})?")
+_EXACT = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class Scope:
@@ -31,7 +38,7 @@ class Scope:
             raise ValueError(
                 f"the property has no value in {dynamics.describe_state(int(np.argmax(value.unknown)))}: "
                 "it needs 0/0, a modulus below 1, a root or logarithm of a negative number, "
-                "or a whole number beyond 2^53"
+                "a whole number beyond 2^53, or a word as a number"
             )
         return np.broadcast_to(value.surely, dynamics.n_states).copy()
 
@@ -41,6 +48,20 @@ class Scope:
         if not isinstance(value, Number) or value.value.ndim or not np.isfinite(value.value):
             raise ValueError(f"{what} must be a constant, finite number")
         return float(value.value)
+
+    def fraction(self, formula: Formula, what: str) -> Fraction:
+        """The same without rounding, as far as it is made of + - * and /: 1 - 0.7 is 3/10."""
+        rounded = self.constant(formula, what)
+        if isinstance(formula, Literal):
+            return Fraction(formula.value)
+        if isinstance(formula, Chain) and set(formula.symbols) <= set(_EXACT) and len(formula.symbols) < 100:
+            result, *rest = (self.fraction(operand, what) for operand in formula.operands)
+            for symbol, operand in zip(formula.symbols, rest, strict=True):
+                if symbol == "/" and operand == 0:
+                    raise ValueError(f"{what} divides by 0")
+                result = _EXACT[symbol](result, operand)
+            return result
+        return meant(rounded)
 
     def _value(self, formula: Formula, depth: int) -> Value:
         if depth > MOST_DEPTH:
@@ -56,6 +77,8 @@ class Scope:
                 return self._names[name]
             case Call(operands, function):
                 return apply(function, *[self._value(operand, depth + 1) for operand in operands])
+            case Chain((a, b), ("=" | "!=" as symbol,)) if same := self._is(a, b) or self._is(b, a):
+                return same if symbol == "=" else ~same
             case Chain(operands, symbols):
                 result = self._value(operands[0], depth + 1)
                 for symbol, operand in zip(symbols, operands[1:], strict=True):
@@ -66,6 +89,24 @@ class Scope:
         assert isinstance(formula, Temporal)
         raise ValueError(LTL)
 
+    def _is(self, variable: Formula, value: Formula) -> Truth | None:
+        """Where a variable whose values are words has this one, as in turn=wind or state="half way"."""
+        dynamics = self.source.dynamics
+        if (
+            not isinstance(variable, Name)
+            or (words := dynamics.value_names.get(variable.name, _BOOL)) == _BOOL
+        ):
+            return None
+        if isinstance(value, Literal) and any(map(_NUMERAL.fullmatch, words)):
+            codes = [i for i, w in enumerate(words) if _NUMERAL.fullmatch(w) and Fraction(w) == value.value]
+        elif isinstance(value, Label | Name) and value.name in words:
+            codes = [i for i, word in enumerate(words) if word == value.name]
+        elif isinstance(value, Label):
+            raise ValueError(f'{variable.name} is never "{value.name}"; its values are {listing(words)}')
+        else:
+            return None
+        return known(np.isin(dynamics.valuations[:, dynamics.variables.index(variable.name)], codes))
+
     def _label(self, name: str) -> Bools:
         labels = self.source.dynamics.labels
         if name in labels:
@@ -73,7 +114,8 @@ class Scope:
         if name == "init":
             return self.source.start > 0
         if name == "deadlock":
-            return np.zeros(len(self.source.start), dtype=bool)
+            stuck = self.source.deadlocks
+            return np.zeros(len(self.source.start), dtype=bool) if stuck is None else stuck
         names = [f'"{label}"' for label in sorted({*labels, "init", "deadlock"})]
         raise ValueError(f'unknown label "{name}" in the property; the model has {listing(names, 20)}')
 
@@ -81,8 +123,13 @@ class Scope:
         source, dynamics = self.source, self.source.dynamics
         if name in dynamics.variables:
             column = dynamics.valuations[:, dynamics.variables.index(name)]
-            is_bool = tuple(dynamics.value_names.get(name, ())) == ("false", "true")
-            return known(column) if is_bool else number(column, whole=True)
+            words = dynamics.value_names.get(name, ())
+            if words == _BOOL:
+                return known(column)
+            if any(map(_NUMERAL.fullmatch, words)):  # a builder's state 7 need not be its seventh
+                values = np.array([float(word) if _NUMERAL.fullmatch(word) else np.nan for word in words])
+                return number(values[column], whole=False)
+            return number(column, whole=True)
         if name in source.constants:
             return _literal(source.constants[name])
         if name in source.formulas:
@@ -94,11 +141,6 @@ class Scope:
             raise ValueError(
                 f"{name} is a parameter, so it cannot appear in a property: give it a value as a constant"
             )
-        codes = {words.index(name) for words in dynamics.value_names.values() if name in words}
-        if len(codes) == 1:
-            return number(codes.pop(), whole=True)
-        if codes:
-            raise ValueError(f"{name} is a value of several variables, which number it differently")
         close = get_close_matches(name[:100], [*dynamics.variables, *source.constants, *source.formulas], 1)
         hint = f"; did you mean {close[0]}?" if close else ""
         if name in dynamics.labels:

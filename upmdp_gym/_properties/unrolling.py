@@ -10,6 +10,7 @@ from .paths import Window
 from .restriction import copied, reachable
 
 COUNTER = "steps_left"
+_ROOM = 10  # actions and transitions for each state that is allowed
 
 
 def unrolled(
@@ -33,7 +34,7 @@ def unrolled(
     name = COUNTER
     while name in dynamics.variables:
         name += "_"
-    left = (window.horizon - taken).astype(np.int32 if window.horizon < 2**31 else np.int64)
+    left = (window.horizon - taken).astype(np.int32)
     valuations = np.column_stack([result.valuations, left])
     return replace(result, variables=(*dynamics.variables, name), valuations=valuations), states, taken
 
@@ -44,16 +45,17 @@ def _pairs(
     """Sorted by steps, then by state. Once the layers repeat, the rest are counted without being made."""
     indptr = dynamics.indptr[:: dynamics.n_actions]
     runs: list[tuple[list[Ints], int]] = []  # layers, and how many times in a row they occur
-    layer, step, count = np.flatnonzero(starts), 0, 0
+    layer, step, count, size = np.flatnonzero(starts), 0, 0, 0
 
     def add(layers: list[Ints], times: int) -> None:
-        nonlocal count, step
+        nonlocal count, size, step
         count += times * sum(map(len, layers))
+        size += times * sum(int((indptr[s + 1] - indptr[s] + dynamics.n_actions).sum()) for s in layers)
         step += times * len(layers)
-        if count > max_states:
+        if count > max_states or size > max(_ROOM * max_states, 10**6):
             raise ValueError(
-                f"counting {window.horizon:,} steps takes more than {max_states:,} states: "
-                "lower the step bound, or raise max_states"
+                f"counting {window.horizon:,} steps takes more than {max_states:,} states, or {_ROOM} times "
+                "as many actions and transitions: lower the step bound, or raise max_states"
             )
         runs.append((layers, times))
 

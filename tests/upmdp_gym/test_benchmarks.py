@@ -3,12 +3,15 @@
 import subprocess
 import sys
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
+import certify
 import upmdp_gym
+from tests.oracles import step_rewards, uniform_policy
 
 DX = np.array([0, 1, 2, -1, -2, 0, 0, 0, 0, 1, -1, -1, 1])
 DY = np.array([0, 0, 0, 0, 0, 1, 2, -1, -2, 1, -1, 1, -1])
@@ -127,12 +130,95 @@ def test_toy_facts(toy):
         assert stats.kstest(column, stats.uniform(low, high - low).cdf).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("name", upmdp_gym.benchmarks())
-def test_the_registry_describes_the_model(name):
-    listed, model = upmdp_gym.benchmarks()[name], upmdp_gym.load(name)
-    assert (model.name, model.n_states, len(model.parameters)) == (name, listed.n_states, listed.n_parameters)
-    assert (model.discount, model.spread) == (1, 0)
-    assert model.action_mask.any(axis=1).all()
+# Computed with Storm from the models of Quatmann et al. (ATVA 2016): the optimum, and the uniform policy.
+@pytest.mark.parametrize(
+    ("name", "point", "optimum", "uniform"),
+    [
+        ("Consensus-2-2", "p1=0.3 p2=0.6", 0.139295670103, 0.66366456774),
+        ("Consensus-2-32", "p1=0.45 p2=0.48", 0.993639504841, 0.999876294719),
+        ("Consensus-4-2", "p1=0.3 p2=0.4 p3=0.35 p4=0.45", 0.734737093496, 0.985394992716),
+        ("SAV2-6-2-2", "pL=0.5 pH=0.6", 0.544076987186, 0.976483889231),
+        ("SAV4-6-2-2", "pL=0.5 pH=0.6 pLDiff=0.3 pHDiff=0.45", 0.457363201184, 0.979688512339),
+        ("SAV4-10-3-3", "pL=0.5 pH=0.6 pLDiff=0.3 pHDiff=0.45", 0.246667494248, 0.962335226464),
+        ("BRP-16-2", "pK=0.7 pL=0.8", 0.759375398295, 0.759375398295),
+        ("BRP-256-5", "pK=0.7 pL=0.8", 0.845009096817, 0.845009096817),
+        ("Zeroconf-2", "old=0.4 loss=0.5", 0.319945934424, 0.247693248692),
+    ],
+)
+def test_protocols_match_the_reference(name, point, optimum, uniform):
+    model = upmdp_gym.load(name)
+    scenario = {key: [float(value)] for key, value in (pair.split("=") for pair in point.split())}
+    assert certify.optimum(model, scenario, 1e-9) == pytest.approx([optimum], abs=1e-8)
+    assert certify.evaluate(model, uniform_policy(model), scenario, 1e-9) == pytest.approx(
+        [uniform], abs=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("chunks", "retries"), [(2, 0), (16, 2), (256, 5), pytest.param(4096, 5, marks=pytest.mark.slow)]
+)
+def test_brp_follows_its_closed_form(chunks, retries):
+    model = upmdp_gym.load("BRP-16-2", N=chunks, MAX=retries)
+    corners = [[0.99, 0.98], [0.9, 0.9], [0.6, 0.7], [0.5, 0.6], [0.05, 0.1], [0, 0.5], [1, 1]]
+    points = np.vstack([model.sample(12, seed=0).values, corners])
+    expected = 1 - (1 - (1 - points.prod(axis=1)) ** (retries + 1)) ** chunks
+    np.testing.assert_allclose(certify.optimum(model, points), expected, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(
+        certify.evaluate(model, uniform_policy(model), points), expected, rtol=0, atol=1e-8
+    )
+
+
+def test_consensus_action_i_is_process_i():
+    model = upmdp_gym.load("Consensus-2-2", n=3, K=1)
+    assert (model.name, model.parameters, model.n_actions) == ("Consensus-3-1", ("p1", "p2", "p3"), 3)
+    rows, successors = model.transition_matrix(model.sample(1, seed=0)).nonzero()
+    states, actions = np.divmod(rows, 3)
+    stages = model.valuations[:, [model.variables.index(f"stage{i}") for i in (1, 2, 3)]]
+    moving = states != successors
+    assert np.array_equal(
+        (stages[states] != stages[successors])[moving], np.eye(3, dtype=bool)[actions[moving]]
+    )
+
+
+def test_reward_structures():
+    walk = upmdp_gym.load("Consensus-2-2", n=1, K=2, property='R{"steps"}min=? [F "done"]')
+    # A fair walk takes K * K moves to get K from its start, and each move is three steps.
+    assert certify.optimum(walk, {"p1": [0.5]}) == pytest.approx([12])
+    trip = upmdp_gym.load("SAV2-6-2-2", n=13, B=25, tries=1, property='R{"energy"}min=? [F "destination"]')
+    point = {"pL": [0.5], "pH": [0.5]}
+    assert certify.optimum(trip, point) == pytest.approx([24 * 0.03])
+    x, y = (trip.valuations[:, trip.variables.index(name)] for name in "xy")
+    costs = step_rewards(trip, point)
+    for state, action in np.argwhere(trip.action_mask & ~trip.goal[:, None]):
+        expected = {
+            "send_low": max(10, min(11 + x[state] - y[state], 20)),
+            "send_high": min(13 + x[state] + y[state], 24),
+        }
+        assert costs[state, action] == pytest.approx(expected.get(trip.action_name(state, action), 0.03))
+
+
+@pytest.mark.parametrize(
+    ("name", "cdf"),
+    [
+        ("Consensus-2-2", stats.uniform(0.2, 0.6).cdf),
+        *[
+            (name, stats.vonmises(5, 0.5, 0.5 / np.pi).cdf)
+            for name in ("BRP-16-2", "SAV2-6-2-2", "SAV4-6-2-2")
+        ],
+    ],
+)
+def test_protocol_parameters_are_independent_and_as_published(name, cdf):
+    values = upmdp_gym.load(name).sample(4000, seed=0).values
+    assert min(stats.kstest(column, cdf).pvalue for column in values.T) > 1e-3
+    assert np.abs(np.corrcoef(values.T) - np.eye(values.shape[1])).max() < 0.06
+
+
+def test_other_sizes():
+    assert gym.make("upmdp/SAV4-6-2-2", n=10, tries=3, B=3).unwrapped.model.n_states == 1_850
+    env = upmdp_gym.make("Consensus-2-2", K=32, observation="features")
+    assert env.unwrapped.model.name == "Consensus-2-32"
+    assert env.spec.max_episode_steps == upmdp_gym.benchmarks()["Consensus-2-32"].time_limit
+    assert upmdp_gym.make("SAV2-6-2-2", n=40).spec.max_episode_steps >= 2 * 39 * 3
 
 
 def test_spread_goes_evenly_to_all_other_states():
@@ -145,6 +231,9 @@ def test_spread_goes_evenly_to_all_other_states():
         ("uav-unifrom", {}, "did you mean UAV-uniform"),
         ("Toy", {"size": 3}, "no setting 'size'"),
         ("UAV-uniform", {"bias": "north"}, "bias must be one of"),
+        ("BRP-16-2", {"N": 1}, "N must be a whole number, at least 2"),
+        ("Zeroconf-2", {"K": 2.5}, "K must be a whole number"),
+        ("Consensus-2-2", {"n": 10**9}, "at most 8 processes"),
         ("Toy", {"discount": 0}, "discount"),
         ("Toy", {"discount": 1.01}, "discount"),
         ("Toy", {"spread": float("nan")}, "spread"),

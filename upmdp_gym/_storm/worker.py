@@ -23,11 +23,11 @@ from . import stored
 from .actions import chain_actions, decision_actions
 from .assemble import assemble, narrowed
 from .drn import read_drn
-from .loaders import too_large
 from .process import out_of_memory
-from .programs import Program, instance, jani_program, prism_program
-
-_LISTING_SECONDS = 60
+from .exploration import explore
+from .jani_program import jani_program
+from .prism_program import prism_program
+from .program import Program
 
 
 def main(folder: Path) -> None:
@@ -47,7 +47,7 @@ def main(folder: Path) -> None:
         refusal = "an expression is nested too deeply"
     except (ValueError, RuntimeError, stormpy.exceptions.StormError) as error:
         refusal = re.sub(r"^\w+Exception: ", "", str(error)).replace(str(folder / "model"), "the model")
-        refusal = refusal.strip()[:1000]
+        refusal = refusal.replace("Parsing error at", "syntax error at line").strip()[:1000]
     (folder / "refusal").write_text(refusal, encoding="utf-8", errors="replace")
 
 
@@ -60,47 +60,11 @@ def _confine(memory: int) -> None:
         ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG: end when the caller does
 
 
-def _count(program: Program, limit: int) -> int:
-    """The number of states, or one above `limit`. Only Storm's builder for floats can stop early."""
-    options = developer.BuilderOptions(build_all_reward_models=False, build_all_labels=False)
-    options.set_add_out_of_bounds_state()
-    model = developer.SymbolicModelDescription(instance(program))
-
-    def explore(most: int) -> int:
-        exploration = developer.ExplicitModelBuilderOptions[float]()
-        exploration.exploration_state_limit = most
-        built = developer.make_explicit_model_builder[float](model, options, None, exploration).build()
-        return int(built.nr_states)
-
-    if program.lists_initial_states:
-        # The limit does not stop Storm from listing the initial states, slowly and without end.
-        signal.alarm(_LISTING_SECONDS)
-        explore(1)
-        signal.alarm(0)
-    return explore(limit + 1)
-
-
-def _explored(model: Any, *, valuations: bool, origins: bool) -> Any:
-    options = developer.BuilderOptions(build_all_reward_models=True, build_all_labels=True)
-    options.set_exploration_checks()
-    options.set_build_choice_labels()
-    options.set_build_state_valuations(valuations)
-    options.set_build_choice_origins(origins)
-    return stormpy.build_model[stormpy.RationalFunction](model, options=options)
-
-
 def _built(
     program: Program, limit: int, folder: Path, *, split: bool
 ) -> tuple[dict[str, Any], stored.Arrays]:
-    # One more for the state that stands for updates out of range, which the next build names.
-    if _count(program, limit + 1) > limit + 1:
-        raise ValueError(too_large(limit))
-    model = whole = _explored(program.model, valuations=True, origins=not program.is_chain)
+    model, whole = explore(program, limit)
     size = model.nr_states
-    if program.with_rewards is not None:
-        whole = _explored(program.with_rewards, valuations=False, origins=not program.is_chain)
-        if (whole.nr_states, whole.nr_transitions) != (size, model.nr_transitions):
-            raise ValueError("the model's transitions depend on a transient variable that holds a reward")
     developer.export_sparse_model_as_drn(
         whole, str(folder / "drn"), developer.DirectEncodingExporterOptions()
     )

@@ -1,0 +1,79 @@
+"""Parses a JANI model with Storm, and checks what can be checked before it is explored."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+import stormpy
+
+from . import jani
+from .program import Program, Value, check_given, check_names, defined, is_chain
+from .rewriting import rewritten_jani
+
+
+def jani_program(text: str, given: Mapping[str, Value]) -> Program:
+    document = jani.parse(text)
+    chain = is_chain(str(document.get("type")))
+    document.pop("properties", None)
+    stormpy.parse_jani_model_from_string(json.dumps(document))  # so that what follows meets a valid model
+    constants = document.get("constants", [])
+    declared = {c["name"]: jani.base_type(c) for c in constants if "value" not in c}
+    check_given(given, declared, [constant["name"] for constant in constants])
+    unset = {name: kind for name, kind in declared.items() if name not in given}
+    for place, names, may_vary in jani.uses(document):
+        check_names(place, names, unset, may_vary)
+
+    def parsed(document: dict[str, Any]) -> Any:
+        model, _ = stormpy.parse_jani_model_from_string(json.dumps(document))
+        return defined(model, given).substitute_constants()
+
+    parameters = [name for name, kind in unset.items() if kind == "real"]
+    document = rewritten_jani(document, parameters)
+    plain = jani.without_rewards(document)
+    model = parsed(plain)
+    owned = [("", variable) for variable in model.global_variables]
+    owned += [(automaton.name, variable) for automaton in model.automata for variable in automaton.variables]
+    count = Counter(variable.name for _, variable in owned)
+    variables, value_names = {}, {}
+    for owner, variable in owned:
+        name = f"{owner}_{variable.name}" if owner and count[variable.name] > 1 else variable.name
+        variables[variable.expression_variable.name] = "" if variable.is_transient else name
+    for automaton in model.automata:
+        name = f"{automaton.name}_location" if len(automaton.locations) > 1 else ""
+        variables[automaton.location_variable.name] = name
+        if name:
+            value_names[name] = [location.name for location in automaton.locations]
+    if repeated := [name for name, n in Counter(variables.values()).items() if name and n > 1]:
+        raise ValueError(f"two variables would both be called {repeated[0]}; rename one")
+    return Program(
+        model,
+        chain,
+        parameters,
+        {name: float(value) if declared[name] == "real" else value for name, value in given.items()},
+        variables,
+        jani.reward_names(document),
+        True,
+        _edges,
+        value_names=value_names,
+        with_rewards=None if plain == document else parsed(document),
+    )
+
+
+def _edges(origins: Any) -> Callable[[int], str]:
+    model = origins.model
+
+    def text(index: int) -> str:
+        owner, number = model.decode_automaton_and_edge_index(index)
+        automaton = model.automata[owner]
+        edge, places = automaton.edges[number], [location.name for location in automaton.locations]
+        branches = " + ".join(
+            f"{branch.probability} : {places[branch.target_location_index]} {branch.assignments}"
+            for branch in edge.destinations
+        )
+        start = f"{automaton.name}: {places[edge.source_location_index]} {edge.guard}"
+        return " ".join(f"{start} -> {branches} {edge.template_edge.assignments}".split())
+
+    joined = cache(lambda indices: " | ".join(sorted(map(text, indices))))
+    return lambda choice: joined(tuple(origins.get_edge_index_set(choice)))

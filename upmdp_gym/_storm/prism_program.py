@@ -1,0 +1,173 @@
+"""Parses a PRISM model with Storm, and checks what can be checked before it is explored."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import stormpy
+
+from .program import Program, Value, check_given, check_names, defined, is_chain, type_name
+from .rewriting import rewritten_prism
+
+_TYPE = re.compile(
+    r'"[^"]*"|\b(dtmc|mdp|probabilistic|nondeterministic|ctmc|stochastic|ctmdp|ma|pta|pomdp|popta|smg)\b'
+)
+_MODULE = re.compile(r"\bmodule\s+(\w+)\s*(?:=\s*(\w+))?(.*?)\bendmodule\b", re.DOTALL)
+
+
+def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Program:
+    def parsed(text: str) -> Any:
+        (folder / "model").write_text(text, encoding="utf-8")
+        # Simplifying would drop the variables that never change, which a property may still use.
+        return stormpy.parse_prism_program(folder / "model", prism_compatibility=True, simplify=False)
+
+    kind = next(filter(None, _TYPE.findall(text)), None)
+    chain = is_chain(kind or "mdp")
+    if not _MODULE.search(text) and "module" not in text:
+        raise ValueError("this is not a PRISM model: it has no module")
+    if re.search(r'\blabel\s+"deadlock"', text):
+        raise ValueError('the label "deadlock" is built in; give yours another name')
+    program = parsed(text if kind else f"mdp {text}")
+    declared = {constant.name: type_name(constant.type) for constant in program.get_undefined_constants()}
+    check_given(given, declared, [constant.name for constant in program.constants])
+    program = defined(program, given).substitute_formulas().substitute_constants()
+    unset = {name: kind for name, kind in declared.items() if name not in given}
+    parameters = [name for name, kind in unset.items() if kind == "real"]
+    constants = {c.name: _value(c) for c in program.constants if c.defined and _is_fixed(c.definition)}
+    lines = _lines(text)
+    for place, expression, may_vary in _expressions(program, lines):
+        check_names(place, [variable.name for variable in expression.get_variables()], unset, may_vary)
+    _check_whole(program, lines)
+    printed = str(program)
+    for block in re.findall(r"^rewards\b(.*?)^endrewards", printed, re.DOTALL | re.MULTILINE):
+        check_names("a reward structure", re.findall(r"\w+", re.sub(r'".*?"|\[.*?]', "", block)), unset, True)
+    # Storm lists a module's Booleans apart from its integers.
+    order = {
+        name: i for i, name in enumerate(dict.fromkeys(re.findall(r"(\w+)\s*:\s*(?:\[|bool|int)", text)))
+    }
+    names = sorted(
+        (variable.name for variable in _variables(program)), key=lambda n: order.get(n, len(order))
+    )
+    texts = [
+        f"{m.name}: {str(c).partition('] ')[2].rstrip(';')}" for m in program.modules for c in m.commands
+    ]
+    if (plain := rewritten_prism(printed, parameters)) is not None:
+        program = parsed(plain).substitute_constants()
+    built = list(_commands(program, lines))
+    by_index = {command.global_index: text for (_, command), text in zip(built, texts, strict=True)}
+    return Program(
+        program,
+        chain,
+        parameters,
+        constants,
+        {name: name for name in names},
+        [structure.name for structure in program.reward_models],
+        program.has_initial_states_expression,
+        lambda origins: _describer(origins, by_index),
+        [(str(command), place) for place, command in built],
+    )
+
+
+def _describer(origins: Any, texts: dict[int, str]) -> Callable[[int], str]:
+    joined = cache(lambda indices: " | ".join(sorted(texts[index] for index in indices)))
+    return lambda choice: joined(tuple(origins.get_command_set(choice)))
+
+
+def _is_fixed(expression: Any) -> bool:
+    return not expression.contains_variables()
+
+
+def _value(constant: Any) -> Value:
+    definition, kind = constant.definition, type_name(constant.type)
+    if kind == "bool":
+        return bool(definition.evaluate_as_bool())
+    value = float(definition.evaluate_as_double())
+    if kind == "int" and _truncates(definition):
+        raise ValueError(f"the constant {constant.name} has type int, but is {value:g}; round it with floor")
+    if kind == "int":
+        return int(definition.evaluate_as_int())
+    try:
+        return float(Fraction(str(definition.evaluate_as_rational())))
+    except RuntimeError:  # a root or a logarithm
+        return value
+
+
+def _truncates(expression: Any) -> bool:
+    """Whether an integer comes from a division. PRISM refuses that, and Storm rounds it without a word."""
+    if not expression.is_function_application or not expression.has_integer_type():
+        return False
+    operator = expression.operator.name
+    if operator in ("FLOOR", "CEIL"):
+        return False
+    if operator == "DIVIDE":
+        return not _is_fixed(expression) or not float(expression.evaluate_as_double()).is_integer()
+    return any(_truncates(expression.get_operand(i)) for i in range(expression.arity))
+
+
+def _check_whole(program: Any, lines: dict[str, list[int]]) -> None:
+    for place, command in _commands(program, lines):
+        for assignment in (a for update in command.updates for a in update.assignments):
+            if _truncates(assignment.expression):
+                name = assignment.variable.name
+                raise ValueError(f"{place} assigns a quotient to the integer {name}; round it with floor")
+
+
+def _lines(text: str) -> dict[str, list[int]]:
+    """The line of each command of each module."""
+    lines: dict[str, list[int]] = {}
+    for module in _MODULE.finditer(text):
+        line, found = text.count("\n", 0, module.start(3)) + 1, []
+        for statement in module[3].split(";"):
+            if "->" in statement:
+                found.append(line + statement.partition("[")[0].count("\n"))
+            line += statement.count("\n")
+        lines[module[1]] = lines.get(module[2], found)
+    return lines
+
+
+def _commands(program: Any, lines: dict[str, list[int]]) -> Iterator[tuple[str, Any]]:
+    for module in program.modules:
+        known = lines.get(module.name, [])
+        for number, command in enumerate(module.commands):
+            where = f"the command at line {known[number]}" if number < len(known) else f"command {number + 1}"
+            yield f"{where} (module {module.name})", command
+
+
+def _variables(program: Any) -> Iterator[Any]:
+    yield from (*program.global_integer_variables, *program.global_boolean_variables)
+    for module in program.modules:
+        yield from (*module.integer_variables, *module.boolean_variables)
+
+
+def _expressions(program: Any, lines: dict[str, list[int]]) -> Iterator[tuple[str, Any, bool]]:
+    """Each expression outside the rewards, with its place and whether it may depend on a parameter."""
+    if program.has_initial_states_expression:
+        yield "the init block", program.initial_states_expression, False
+    for label in program.labels:
+        yield f'the label "{label.name}"', label.expression, False
+    for variable in _variables(program):
+        yield from ((f"the declaration of {variable.name}", part, False) for part in _declaration(variable))
+    for place, command in _commands(program, lines):
+        yield f"the guard of {place}", command.guard_expression, False
+        for update in command.updates:
+            yield f"a probability of {place}", update.probability_expression, True
+            for assignment in update.assignments:
+                yield f"an update of {place}", assignment.expression, False
+
+
+def _declaration(variable: Any) -> list[Any]:
+    """The initial value and the bounds. Touching one that the variable lacks would crash Storm."""
+    text = str(variable)
+    parts = [variable.initial_value_expression] if " init " in text else []
+    if ".." in text:
+        bounds = [variable.lower_bound_expression, variable.upper_bound_expression]
+        if all(map(_is_fixed, parts + bounds)):
+            low, high = (bound.evaluate_as_int() for bound in bounds)
+            start = parts[0].evaluate_as_int() if parts else low
+            if not low <= start <= high:
+                raise ValueError(f"the variable {variable.name} starts at {start}, outside [{low}..{high}]")
+        parts += bounds
+    return parts

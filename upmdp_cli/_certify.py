@@ -5,19 +5,26 @@ from pathlib import Path
 import click
 
 from ._guarantee import Guarantee, guarantee_options
-from ._models import ModelChoice, model_options, show_model, show_policy, unseen
+from ._models import ModelChoice, model_options, show_model, show_policy
 from ._options import json_option, policy_argument, seed_option
 from ._output import Output
+from ._supply import scenarios_option, show_note, supply
 
 
 @click.command("certify")
 @model_options
 @policy_argument
+@scenarios_option
 @guarantee_options
 @seed_option
 @json_option
 def certify_command(
-    choice: ModelChoice, policy_file: Path, guarantee: Guarantee, seed: int, as_json: bool
+    choice: ModelChoice,
+    policy_file: Path,
+    scenario_file: Path | None,
+    guarantee: Guarantee,
+    seed: int,
+    as_json: bool,
 ) -> None:
     """Certify a saved policy on unseen scenarios.
 
@@ -26,12 +33,17 @@ def certify_command(
     import certify
 
     model = choice.load()
-    guarantee.check()
     policy = certify.load_policy(policy_file, model)
-    scenarios = unseen(model, policy, guarantee.holdout, seed)
+    holdout = supply(model, choice, scenario_file, seed).unseen(policy, guarantee.holdout)
+    if holdout.doubt and not guarantee.independent:
+        raise ValueError(
+            f"{holdout.doubt}: use the file as it was, or pass --independent if all rows are new"
+        )
+    guarantee.check(model, holdout.scenarios, policy.training)
 
     output = Output(as_json)
-    show_model(output, model)
+    show_model(output, model, choice)
     show_policy(output, model, policy_file, policy)
-    guarantee.certify(output, model, policy, scenarios)
+    show_note(output, holdout)
+    guarantee.certify(output, model, policy, holdout.scenarios)
     output.finish()

@@ -2,51 +2,51 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._models import show_scenarios
 from ._options import bundle
 from ._output import Output
+from ._supply import HOLDOUT, show_scenarios
 
 if TYPE_CHECKING:
-    from certify import Policy
-    from upmdp_gym import UPMDP, Scenarios
+    from certify import Certificate, Policy
+    from upmdp_gym import UPMDP, Provenance, Scenarios
 
 
 @dataclass(frozen=True)
 class Guarantee:
-    holdout: int
+    holdout: int | None
     risk: float | None
     discard: int | None
     threshold: float | None
     beta: float
+    independent: bool
 
-    def check(self) -> None:
+    def check(self, model: UPMDP, scenarios: Scenarios, training: Sequence[Provenance]) -> None:
         """Refuses what certification would refuse, so that no fit is wasted on it."""
+        from certify._independence import check_independent
         from certify._order_statistics import Rule
 
         try:
-            Rule.choose(
-                self.holdout, self.beta, risk=self.risk, discard=self.discard, threshold=self.threshold
-            )
+            Rule.choose(len(scenarios), self.beta, **self._rule(model))
         except ValueError as error:
-            raise ValueError(f"cannot certify on --holdout {self.holdout}: {error}") from None
+            raise ValueError(f"cannot certify on --holdout {len(scenarios)}: {error}") from None
+        try:
+            check_independent(scenarios, training, independent=self.independent)
+        except ValueError as error:
+            raise ValueError(str(error).replace("independent=True", "--independent")) from None
 
     def certify(self, output: Output, model: UPMDP, policy: Policy, scenarios: Scenarios) -> None:
         import certify
 
         show_scenarios(output, "Tested on", "holdout", scenarios, "unseen scenario")
         certificate = certify.holdout(
-            model,
-            policy,
-            scenarios,
-            beta=self.beta,
-            risk=self.risk,
-            discard=self.discard,
-            threshold=self.threshold,
+            model, policy, scenarios, beta=self.beta, independent=self.independent, **self._rule(model)
         )
         output.line()
         output.row("Certificate", str(certificate))
@@ -56,24 +56,82 @@ class Guarantee:
             f"Of the {certificate.n:,} scenarios tested, {misses} did worse than that. Each scenario is one "
             "environment: one setting of the uncertain parameters.",
         )
+        if scenarios.origin.seed is None:
+            output.row(
+                "Assumes",
+                "The rows are independent measurements, and future environments are drawn as they were.",
+            )
         output.record(certificate=certificate.to_dict())
+        self._show_bound(output, model, certificate)
+
+    def _rule(self, model: UPMDP) -> dict[str, Any]:
+        given = {"risk": self.risk, "discard": self.discard, "threshold": self.threshold}
+        if all(value is None for value in given.values()):
+            given["threshold"] = _least_enough(model)
+        return given
+
+    def _show_bound(self, output: Output, model: UPMDP, certificate: Certificate) -> None:
+        from certify._certificate import format_confidence, format_risk
+
+        enough = _least_enough(model)
+        if model.bound is None or enough is None:
+            return
+        implied = certificate.threshold >= enough if model.maximise else certificate.threshold <= enough
+        allowed = self.risk is not None or self.discard is not None
+        met = implied and certificate.rigorous and (allowed or not certificate.discarded)
+        subject = "value {} {:.15g}".format(*model.bound)
+        if model.discount < 1 or model.spread:
+            subject += " (with the discount and spread given)"
+        promise = (
+            f"with confidence {format_confidence(self.beta)}, it holds in all but "
+            f"{format_risk(certificate.risk)} of environments"
+        )
+        if met:
+            text = f"is met: {promise}."
+        elif not certificate.rigorous:
+            text = "is not shown to be met: the certificate is not rigorous."
+        elif not implied:
+            text = "is not met by the certified value."
+        else:
+            text = f"is not met in every scenario: {certificate.discarded:,} of {certificate.n:,} miss it, "
+            text += "or are too close to tell" + (f"; {promise}." if certificate.risk < 1 else ".")
+        output.row("Bound", f"The {subject} {text}")
+        output.record(bound={"relation": model.bound[0], "value": model.bound[1], "met": met})
+
+
+def _least_enough(model: UPMDP) -> float | None:
+    """The worst value that meets the property's bound, if it has one that the policy strives for."""
+    if model.bound is None or model.bound[0].startswith(">") != model.maximise:
+        return None
+    relation, value = model.bound
+    return (
+        value if relation.endswith("=") else math.nextafter(value, math.inf if model.maximise else -math.inf)
+    )
 
 
 guarantee_options = bundle(
     "guarantee",
     Guarantee,
     click.option(
-        "--holdout", type=click.IntRange(min=1), default=2000, help="How many unseen scenarios to certify on."
+        "--holdout",
+        type=click.IntRange(min=1),
+        show_default=f"{HOLDOUT}, or all unseen rows of a file",
+        help="How many unseen scenarios to certify on.",
     ),
     click.option(
         "--risk",
         type=float,
         help="Certify the best value that holds in all but this fraction of scenarios. Without this, "
-        "--discard or --threshold, the worst value seen is certified.",
+        "--discard or --threshold, the property's bound is certified, or else the worst value seen.",
     ),
     click.option(
         "--discard", type=click.IntRange(min=0), help="Certify the worst value after leaving out this many."
     ),
     click.option("--threshold", type=float, help="Bound the fraction of scenarios that miss this value."),
     click.option("--beta", default=1e-5, help="The accepted chance that the certificate is wrong."),
+    click.option(
+        "--independent",
+        is_flag=True,
+        help="Vouch that rows which equal training rows are separate measurements, and not copies.",
+    ),
 )

@@ -9,20 +9,27 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._models import ModelChoice, model_options, show_model, show_policy, show_scenarios, unseen
+from ._models import ModelChoice, model_options, show_model, show_policy
 from ._options import json_option, policy_argument, seed_option
 from ._output import Output, count
+from ._supply import scenarios_option, short_names, show_note, show_scenarios, supply
 
 if TYPE_CHECKING:
     from certify._rollout import Rate
 
-_SHOWN = 5
+_SHOWN, _SAMPLES = 5, 50
 
 
 @click.command("rollout")
 @model_options
 @policy_argument
-@click.option("--samples", type=click.IntRange(min=1), default=50, help="How many unseen scenarios to play.")
+@scenarios_option
+@click.option(
+    "--samples",
+    type=click.IntRange(min=1),
+    show_default=str(_SAMPLES),
+    help="How many unseen scenarios to play.",
+)
 @click.option("--episodes", type=click.IntRange(min=1), default=20, help="Episodes in each scenario.")
 @click.option("--max-steps", type=click.IntRange(min=1), help="Replace the model's limit on an episode.")
 @click.option("--beta", default=0.05, help="The accepted chance that an interval is wrong, at most 0.5.")
@@ -31,7 +38,8 @@ _SHOWN = 5
 def rollout_command(
     choice: ModelChoice,
     policy_file: Path,
-    samples: int,
+    scenario_file: Path | None,
+    samples: int | None,
     episodes: int,
     max_steps: int | None,
     beta: float,
@@ -47,7 +55,8 @@ def rollout_command(
 
     model = choice.load()
     policy = certify.load_policy(policy_file, model)
-    scenarios = unseen(model, policy, samples, seed)
+    selection = supply(model, choice, scenario_file, seed).unseen(policy, samples, _SAMPLES)
+    scenarios, samples = selection.scenarios, len(selection.scenarios)
     result = rollout(
         model,
         policy,
@@ -60,16 +69,19 @@ def rollout_command(
     )
 
     output, overall = Output(as_json), result.overall
-    show_model(output, model)
+    show_model(output, model, choice)
     show_policy(output, model, policy_file, policy)
+    show_note(output, selection)
     show_scenarios(output, "Played in", "scenarios", scenarios, "unseen scenario")
     output.row("Episodes", f"{episodes:,} in each, {result.mean_steps:,.1f} steps long on average")
     note = "; the intervals allow for either outcome of these" if overall.truncated else ""
     output.row("Truncated", f"{overall.truncated:,} at the limit of {count(result.time_limit, 'step')}{note}")
     output.line()
-    worst = sorted(zip(scenarios.indices, result.per_scenario, strict=True), key=lambda pair: pair[1].rate)
+    worst = sorted(
+        zip(short_names(scenarios), result.per_scenario, strict=True), key=lambda pair: pair[1].rate
+    )
     rows = [("scenario", "successes", "rate", f"{100 - 100 * beta:.15g}% interval"), _cells("all", overall)]
-    output.table(rows + [_cells(f"draw {index:,}", rate) for index, rate in worst[:_SHOWN]], "<>><")
+    output.table(rows + [_cells(name, rate) for name, rate in worst[:_SHOWN]], "<>><")
     if samples > _SHOWN:
         output.line(f"These are the {_SHOWN} with the fewest successes; --json lists all {samples:,}.")
     output.record(rollout=asdict(result))

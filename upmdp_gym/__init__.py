@@ -10,6 +10,7 @@ from ._registration import make
 from ._registration import register_benchmarks as _register_benchmarks
 from ._scenarios import Scenarios
 from ._storm import from_jani, from_prism
+from ._toy_text import from_gymnasium
 
 __all__ = [
     "UPMDP",
@@ -20,6 +21,7 @@ __all__ = [
     "Scenarios",
     "UPMDPEnv",
     "benchmarks",
+    "from_gymnasium",
     "from_jani",
     "from_prism",
     "load",

@@ -105,7 +105,9 @@ def _cell(cell: str | int | float) -> str:
 
 def _rows(lines: list[str], header: Header, source: str) -> tuple[list[str], list[int], dict[int, int]]:
     """All cells row by row, each row's line, and for each length of a short row the first such row."""
-    width, flat, starts = len(header.names), [], []
+    width = len(header.names)
+    flat: list[str] = []
+    starts: list[int] = []
     lengths: dict[int, int] = {}
     done = 0
     try:

@@ -77,7 +77,7 @@ def _part(value: Any, names: tuple[str, ...]) -> Distribution:
     if isinstance(value, Distribution):
         part = value
     elif FromSciPy.accepts(value):
-        if isinstance(value, type) or (callable(value) and getattr(value, "numargs", 0)):
+        if isinstance(value, type) or (callable(value) and getattr(value, "numargs", 0) > 0):
             raise ValueError("give it its arguments, as in scipy.stats.beta(2, 5)")
         part = FromSciPy(value, names)
     elif callable(value):

@@ -1,0 +1,50 @@
+"""`upmdp export`"""
+
+from pathlib import Path
+
+import click
+
+from ._models import ModelChoice, model_options, show_model
+from ._options import json_option, policy_argument
+from ._output import Output
+from ._saving import check_writable, is_chain, out_path, save
+
+
+@click.command("export")
+@model_options
+@policy_argument
+@click.option(
+    "--out",
+    type=out_path,
+    required=True,
+    help="A .csv, .json or .npz file for the policy, or a .drn file for the Markov chain that it induces.",
+)
+@json_option
+def export_command(choice: ModelChoice, policy_file: Path, out: Path, as_json: bool) -> None:
+    """Write a saved policy as a table, or its Markov chain for Storm.
+
+    The chain keeps the parameters as symbols, unless --param gives each of them a number.
+    """
+    import certify
+
+    if out.suffix.lower() not in (".csv", ".json", ".npz", ".drn"):
+        raise ValueError(f"--out must end in .csv, .json, .npz or .drn; got {out}")
+    if any(not isinstance(parameter.distribution, float) for parameter in choice.parameters):
+        raise ValueError("export takes only numbers for --param, such as p=0.3")
+    check_writable(out, choice.name, choice.query, policy_file)
+    model = choice.load()
+    policy = certify.load_policy(policy_file, model)
+    query = None
+    if is_chain(out):
+        values = {parameter.names[0]: parameter.distribution for parameter in choice.parameters}
+        query = certify.export_chain(out, model, policy, values or None)
+    else:
+        save(out, model, policy)
+
+    output = Output(as_json)
+    show_model(output, model, choice)
+    output.row("Saved to", str(out))
+    if query:
+        output.row("Check", f"{query} is the policy's value in this chain")
+    output.record(out=str(out), check=query)
+    output.finish()

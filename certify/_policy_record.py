@@ -94,8 +94,8 @@ def damaged_record(source: str) -> ValueError:
 
 
 def check_version(version: Any, source: str) -> None:
-    if type(version) is not int or version < 1:
-        raise ValueError(f"{source} is not an exported policy: it has no format version")
+    if type(version) not in (int, float) or not version >= 1:
+        raise ValueError(f"{source}: its format version must be a number, such as {VERSION}")
     if version > VERSION:
         raise ValueError(f"{source} has format version {version}, newer than {VERSION}: upgrade upmdp-gym")
 

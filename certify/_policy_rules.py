@@ -143,7 +143,7 @@ def _finder(names: Sequence[str]) -> Callable[[str], int | None]:
     exact = {text: place for place, text in enumerate(spelled(names))}
     alike = Counter(map(_loosely, exact))
     loose = {key: place for text, place in exact.items() if alike[key := _loosely(text)] == 1}
-    return lambda cell: exact.get(cell, loose.get(_loosely(cell)))
+    return lambda cell: exact.get(cell, loose.get(_loosely(cell.strip())))
 
 
 def _loosely(text: str) -> str | int:

@@ -101,8 +101,8 @@ _TABLE = (
         "Zeroconf",
         zeroconf,
         "find the worst case of a host that picks its own address",
-        ((2,), 88_858, 2, 1_000),
-        ((5,), 494_930, 2, 1_000),
+        ((2,), 88_858, 2, 5_000),
+        ((5,), 494_930, 2, 5_000),
     ),
 )
 

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from upmdp_gym import UPMDP, Scenarios
-from upmdp_gym._checks import whole, within
+from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._provenance import describe
 
 _EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
@@ -38,9 +38,10 @@ class Certificate:
     discount: float = 1.0
     spread: float = 0.0
     scenarios: str = ""  # where they came from
+    bound: tuple[str, float] | None = None  # the property's own, such as (">=", 0.9)
 
     def __post_init__(self) -> None:
-        checked = {
+        checked: dict[str, Any] = {
             "threshold": within("threshold", self.threshold, -math.inf, math.inf, "[]"),
             "risk": within("risk", self.risk, 0, 1, "[]"),
             "beta": within("beta", self.beta, 0, 1),
@@ -52,10 +53,32 @@ class Certificate:
         }
         if self.lower_risk is not None:
             checked["lower_risk"] = within("lower_risk", self.lower_risk, 0, self.risk, "[]")
+        if self.bound is not None:
+            relations = (">=", ">") if self.maximise else ("<=", "<")
+            checked["bound"] = (
+                one_of("the bound's relation", self.bound[0], relations),
+                within("the bound", self.bound[1], 0, math.inf, "[)"),
+            )
         if self.rigorous == bool(self.reason):
             raise ValueError("a certificate is either rigorous or has a reason why it is not")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def meets_bound(self) -> bool | None:
+        """Whether the threshold satisfies the property's bound; None if the property has none.
+
+        False means "not shown": so it is at risk 1, and when minimising with a discount, which lowers
+        the value. True is as sure as the rest of the certificate, so see `rigorous` and `existence`.
+        """
+        if self.bound is None:
+            return None
+        relation, limit = self.bound
+        if self.risk == 1 or (self.discount < 1 and not self.maximise):
+            return False
+        if self.threshold == limit:
+            return "=" in relation
+        return (self.threshold > limit) == self.maximise
 
     def __str__(self) -> str:
         """One sentence, with every number rounded toward the safe side."""
@@ -77,14 +100,18 @@ class Certificate:
             sentence += "; no single policy is shown to achieve this"
         if self.discount < 1 and not self.maximise:
             sentence += "; the undiscounted value may be higher"
+        if self.bound is not None:
+            verdict = "meets" if self.meets_bound else "is not shown to meet"
+            sentence += f"; it {verdict} the property's bound {self.bound[0]} {self.bound[1]!r}"
         return f"With {sentence}." if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}."
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, and the sentence as "statement", for JSON. An infinite threshold is "Infinity"."""
+        """For JSON: the fields, "meets_bound", and the sentence as "statement". Infinity is "Infinity"."""
         fields = asdict(self)
         if math.isinf(self.threshold):
             fields["threshold"] = "Infinity" if self.threshold > 0 else "-Infinity"
-        return fields | {"statement": str(self)}
+        fields["bound"] = self.bound and list(self.bound)
+        return fields | {"meets_bound": self.meets_bound, "statement": str(self)}
 
 
 def certificate_for(model: UPMDP, scenarios: Scenarios, *, reason: str | None, **fields: Any) -> Certificate:
@@ -99,6 +126,7 @@ def certificate_for(model: UPMDP, scenarios: Scenarios, *, reason: str | None, *
         maximise=model.maximise,
         model=model.name,
         objective=model.objective,
+        bound=model.bound,
         discount=model.discount,
         spread=model.spread,
         scenarios=describe(scenarios.origin, scenarios.indices),

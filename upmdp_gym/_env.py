@@ -29,7 +29,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
 
     ## Rewards
     +1 on reaching the goal when maximising its probability, and -1 when minimising. For a reward
-    property, each action's reward, negated when minimising.
+    property, each action's reward, negated when minimising. For `G`, +1 at the first step and -1 on
+    leaving the safe set, both negated when minimising.
 
     ## Start
     A state drawn from `model.initial`. `reset(options={"parameters": {...}})` fixes one episode's
@@ -38,7 +39,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
     ## End
     At the goal; where no policy can reach it any more; and, with probability `1 - model.discount`, at
     any step. `info["is_success"]` then says whether the goal was reached, if that is what the
-    objective wants, or else whether it was not.
+    objective wants, or else whether it was not. For `G`, the goal is to leave the safe set. An episode
+    that misses a reward property's goal has a finite return, though the value is then infinite.
 
     ## Arguments
     - `model`: a `UPMDP`, or a benchmark's name. Other keyword arguments go to `upmdp_gym.load`.
@@ -96,6 +98,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
         self._episode = self._episodes.begin(self.np_random, (options or {}).get("parameters"))
         self._state = self._episodes.first_state(self.np_random.random())
         self._over = False
+        # Paid at once, because a run that stays safe may never end.
+        self._advance = float(self.model._objective.complement)
         return self._observe(), {"action_mask": self._masks[self._state].copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -124,6 +128,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
             if objective.reward is None:
                 reward = float(reached)
             info["is_success"] = reached == (objective.seeks_more or objective.reward is not None)
+        reward, self._advance = reward - self._advance, 0.0
         return self._observe(), reward if objective.seeks_more else 0.0 - reward, self._over, False, info
 
     def action_masks(self) -> Bools:
@@ -141,6 +146,6 @@ def as_model(model: UPMDP | str, settings: dict[str, Any]) -> UPMDP:
         return load(model, **settings)
     if not isinstance(model, UPMDP):
         raise ValueError(f"expected a UPMDP or a benchmark's name; got {type(model).__name__}")
-    if unknown := set(settings) - {"discount", "spread", "distribution"}:
+    if unknown := set(settings) - {"property", "discount", "spread", "distribution", "max_states"}:
         raise ValueError(f"unknown environment argument {unknown.pop()!r}")
     return model.replace(**settings) if settings else model

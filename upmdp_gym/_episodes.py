@@ -7,7 +7,7 @@ import numpy as np
 
 from ._arrays import Bools, Floats
 from ._distributions import checked_draw
-from ._graph import goal_distance
+from ._graph import distance_to
 from ._model import UPMDP
 from ._scenarios import Scenarios
 
@@ -37,10 +37,8 @@ class Episodes:
             self.scenarios = model.scenarios(scenarios)
             if not len(self.scenarios):
                 raise ValueError("the set of scenarios is empty")
-        self._stops = self._ends = model.goal | model.avoid
-        # A discounted reward keeps coming, and counts, where the goal is out of reach.
-        if model._objective.reward is None or model.discount == 1:
-            self._ends = self._ends | np.isinf(goal_distance(model))
+        self._fixed = self._sets(model.goal, model.goal | model.avoid)
+        self._resolved = (b"", self._fixed)  # under a nested formula: the last table, and its sets
         self._starts = np.flatnonzero(model.initial)
         self._start_reach = np.cumsum(model.initial[self._starts])
 
@@ -61,13 +59,21 @@ class Episodes:
                 "or reset it with options={'parameters': ...}"
             )
         table = model._validator.table(values, lambda _: "the scenario drawn for this episode")
-        goals, stops, ends = model.goal, self._stops, self._ends
-        if (nested := model._objective.nested) is not None:
-            is_goal, is_avoided = nested.resolve(table)
-            goals, stops, ends = goals.copy(), stops.copy(), ends.copy()
-            goals[nested.states] = is_goal[:, 0]
-            stops[nested.states] = ends[nested.states] = is_goal[:, 0] | is_avoided[:, 0]
-        return Episode(values[0], table[:, 0], goals, stops, ends)
+        nested = model._objective.nested
+        if nested is not None and self._resolved[0] != table.tobytes():
+            is_goal, is_avoided = (part[:, 0] for part in nested.resolve(table))
+            goals, stops = (part.copy() for part in self._fixed[:2])
+            goals[nested.states], stops[nested.states] = is_goal, is_goal | is_avoided
+            self._resolved = table.tobytes(), self._sets(goals, stops)
+        return Episode(values[0], table[:, 0], *self._resolved[1])
+
+    def _sets(self, goals: Bools, stops: Bools) -> tuple[Bools, Bools, Bools]:
+        """An episode's goals, stops and ends."""
+        model = self._model
+        # A discounted reward keeps coming, and counts, where the goal is out of reach.
+        if model._objective.reward is not None and model.discount < 1:
+            return goals, stops, stops
+        return goals, stops, stops | np.isinf(distance_to(model, goals, stops))
 
     def first_state(self, uniform: float) -> int:
         return int(

@@ -1,4 +1,4 @@
-"""Graph questions about a model that need no parameter values."""
+"""Graph questions about a model that need no probabilities."""
 
 import numpy as np
 from scipy import sparse
@@ -18,15 +18,21 @@ def possible_goals(model: UPMDP) -> Bools:
 
 def goal_distance(model: UPMDP) -> Floats:
     """(S,): the fewest steps to a goal under any policy and any parameters; infinite if there is no path."""
+    return distance_to(model, possible_goals(model), model.goal | model.avoid)
+
+
+def distance_to(model: UPMDP, goals: Bools, stops: Bools) -> Floats:
+    """(S,): the fewest steps to `goals`, on paths that leave no state in `stops`."""
+    if not goals.any():
+        return np.full(model.n_states, np.inf)
     dynamics = model._dynamics
     sources = owners(dynamics.indptr[:: model.n_actions])
-    open_ = ~(model.goal | model.avoid)[sources]
+    open_ = ~stops[sources]
     backward = sparse.csr_array(
         (np.ones(open_.sum()), (dynamics.successors[open_], sources[open_].astype(np.int32))),
         shape=(model.n_states, model.n_states),
     )
-    goals = np.flatnonzero(possible_goals(model))
-    if not len(goals):
-        return np.full(model.n_states, np.inf)
-    distance: Floats = csgraph.dijkstra(backward, indices=goals, unweighted=True, min_only=True)
+    distance: Floats = csgraph.dijkstra(
+        backward, indices=np.flatnonzero(goals), unweighted=True, min_only=True
+    )
     return distance

@@ -4,6 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import certify
 from upmdp_gym import ModelBuilder
 
 
@@ -60,3 +61,43 @@ def test_a_refused_action_leaves_no_trace():
     with pytest.raises(ValueError, match="no state 2"):
         builder.build(start=0, goal=[2])
     assert builder.build(start=0, goal=[1]).action_mask.shape == (2, 1)
+
+
+def test_a_chain_with_an_initial_distribution():
+    builder = ModelBuilder()
+    builder.add(7, {3: 0.5, "out": 0.5}, reward=2)
+    builder.add(3, {7: 1})
+    model = builder.build(start={3: 0.75, 7: 0.25}, property='R=? [F state="out"]')
+    assert (model.initial.tolist(), model.maximise) == ([0.25, 0.75, 0], False)
+    assert certify.optimum(model, np.empty((1, 0))) == pytest.approx(4)
+    # A state that is a number is that number, whatever its position.
+    assert model.replace(property="P=? [F state=3]").goal.tolist() == [False, True, False]
+    assert model.replace(property="P=? [F state!=out & state>3]").goal.tolist() == [True, False]
+
+
+def test_named_variables():
+    builder = ModelBuilder(variables=["x", "armed", "mode"])
+    builder.add((5, False, "idle"), "go", {(-2, True, "busy"): 1})
+    model = builder.build(start=(5, False, "idle"), property="Pmax=? [F armed & x<0 & mode=busy]")
+    assert (model.valuations.tolist(), model.goal.tolist()) == ([[5, 0, 0], [-2, 1, 1]], [False, True])
+    for state in (1, True), (0.5, True, "idle"), "abc", [1, True, "idle"]:
+        with pytest.raises(ValueError, match="a state"):
+            builder.add(state, "go", {(5, False, "idle"): 1})
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"start": 0}, "a property, or a goal"),
+        ({"start": {0: 0.5, 1: 0.4}, "goal": 1}, r"sum to 0\.9"),
+        ({"start": {0: 1.5, 1: -0.5}, "goal": 1}, "probability of 0"),
+        ({"start": 0, "property": "P=? [F state=1]", "maximise": False}, "replaces"),
+        ({"start": 0, "goal": 1, "labels": {"goal": [0]}}, "taken"),
+        ({"start": 0, "property": "R=? [F state=1]"}, "no rewards"),
+    ],
+)
+def test_contradictory_settings_are_refused(settings, message):
+    builder = ModelBuilder()
+    builder.add(0, {1: 1})
+    with pytest.raises(ValueError, match=message):
+        builder.build(**settings)

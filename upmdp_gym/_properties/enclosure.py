@@ -37,8 +37,9 @@ def enclosures(
 
     With `qualitative`, only `zero` and `one` are wanted, and the bounds may be 0 and 1.
     """
-    # What one step can be off by: the sum's rounding, and that of the probabilities themselves.
-    slack = (64 + 4 * int(np.diff(stack.matrix.indptr).max())) * float(np.finfo(np.float64).eps)
+    # What one step can be off by: the sum's rounding, and that of the probabilities themselves,
+    # which as polynomials may have lost 10 bits.
+    slack = (2048 + 4 * int(np.diff(stack.matrix.indptr).max())) * float(np.finfo(np.float64).eps)
     if window.last is None:
         opened = _unbounded(stack, left & ~right, right, maximise, None if qualitative else slack)
     else:
@@ -81,7 +82,7 @@ def _unbounded(stack: Stack, open_: Bools, goal: Bools, maximise: bool, slack: f
 
 def _side(stack: Stack, rest: Bools, one: Bools, maximise: bool, slack: float, start: Floats) -> Floats:
     """An upper bound if `slack` is positive, and a lower one if it is negative."""
-    for margin in (slack, slack * 1e3, slack * 1e6):
+    for margin in (slack, slack * 30, slack * 1e4):
         start = np.clip(_iterate(stack, rest, one, maximise, margin, start), 0, 1)
         after = stack.best(stack.matrix @ start, maximise) + slack
         failed = rest & ((after > start) & (start < 1) if slack > 0 else (after < start) & (start > 0))

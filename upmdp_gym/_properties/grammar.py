@@ -15,7 +15,7 @@ _GRAMMAR = r"""
 ?unary: state | UNARY steps unary -> temporal
 steps: | ORDER sum | EQUAL sum | "[" state "," state "]" -> window
 ?state: implies | implies "?" implies ":" state -> conditional
-?implies: iff | iff IMPLIES implies
+?implies: iff | iff IMPLIES iff | iff IMPLIES iff IMPLIES implies -> ambiguous
 ?iff: or (IFF or)*
 ?or: and (OR and)*
 ?and: not (AND not)*
@@ -24,8 +24,9 @@ steps: | ORDER sum | EQUAL sum | "[" state "," state "]" -> window
 ?order: sum (ORDER sum)*
 ?sum: product ((PLUS | MINUS) product)*
 ?product: power (TIMES power)*
-?power: signed (POWER signed)*
-?signed: atom | MINUS signed -> prefix
+?power: signed | atom POWER signed | negated POWER signed -> ambiguous
+?signed: atom | negated
+negated: MINUS signed -> prefix
 ?atom: NUMBER -> number | NAME -> name | STRING -> label | "(" start ")"
     | FUNCTION "(" state ("," state)* ")" -> call
     | OPERATOR [structure] [DIRECTION] bound "[" start "]" -> operator
@@ -103,6 +104,10 @@ class _Tree(Transformer[Token, Formula]):
 
     def conditional(self, parts: list[Any]) -> Formula:
         return Call(tuple(parts), "?")
+
+    def ambiguous(self, parts: list[Any]) -> Formula:
+        form = "-a^b" if parts[1] == "^" else "a => b => c"
+        raise ValueError(f"PRISM and Storm group {form} differently, so it needs parentheses")
 
     def steps(self, parts: list[Any]) -> tuple[tuple[str, Formula], ...]:
         return ((str(parts[0]), parts[1]),) if parts else ()

@@ -14,12 +14,11 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._checks import listing
 from .._dynamics import Dynamics
-from .._expressions import Expressions
 from .arithmetic import Truth, known
 from .conditions import Condition, Exceeds, truth
 from .enclosure import enclosures
 from .exact import ExactUntil
-from .rationals import TooCostly
+from .rationals import TooCostly, WithParameters
 from .stack import stacked
 
 _STACKED_TRANSITIONS = 50_000
@@ -83,12 +82,10 @@ class NestedUntil:
         return Truth(np.hstack([goal.surely, avoid.surely]), np.hstack([goal.possibly, avoid.possibly]))
 
     def _undecided(self, state: int, column: Floats) -> str:
-        names, scenario = self.dynamics.table.parameters, ""
-        if names and isinstance(self.dynamics.table, Expressions):
-            values = column[-2 * len(names) : -len(names)] - column[-len(names) :]
-            scenario = (
-                f" with {listing([f'{n}={v!r}' for n, v in zip(names, values.tolist(), strict=True)], 4)}"
-            )
+        table = self.dynamics.table
+        assert isinstance(table, WithParameters)
+        values = zip(table.parameters, table.scenario(column).tolist(), strict=True)
+        scenario = f" with {listing([f'{n}={v!r}' for n, v in values], 4)}" if table.parameters else ""
         return (
             f"a nested P cannot be decided in {self.dynamics.describe_state(state)}{scenario}: its "
             "probability is within numerical error of its bound, and exact arithmetic cannot settle it at "

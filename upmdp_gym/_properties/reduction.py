@@ -15,7 +15,7 @@ from .formula import Chain, Formula, Name, Operator, Temporal
 from .grammar import parse
 from .nested import NestedUntil
 from .paths import as_until
-from .rationals import with_parameters
+from .rationals import WithParameters
 from .restriction import reachable, restricted
 from .scope import Scope
 from .unrolling import unrolled
@@ -34,7 +34,7 @@ def reduced(source: Source, text: str, max_states: int, *, for_spread: bool) -> 
     sides = condition(until.left, scope), condition(until.right, scope)
     left, right = (in_any_scenario(side, full.n_states) for side in sides)
     if left.unknown.any() or right.unknown.any():
-        full = replace(full, table=with_parameters(full.table))
+        full = replace(full, table=WithParameters(full.table))
 
     starts, window = source.start > 0, until.window
     stops = ~left.possibly, right.surely | ~left.possibly

@@ -105,7 +105,8 @@ class ModelBuilder:
         dict of that for each of several reward structures.
         """
         if branches is None and isinstance(action, Mapping):
-            action, branches = _ONLY_ACTION, action
+            branches = action
+            action = _ONLY_ACTION
         if (self._states.get(self._checked(state)), self._actions.get(str(action))) in self._rows:
             raise ValueError(f"state {state!r} already has an action {action!r}")
         if not isinstance(branches, Mapping) or not branches:
@@ -215,7 +216,7 @@ class ModelBuilder:
     def _state(self, state: Hashable) -> int:
         return self._states.setdefault(state, len(self._states))
 
-    def _index(self, state: Hashable) -> int:
+    def _index(self, state: object) -> int:
         if not isinstance(state, Hashable) or state not in self._states:
             raise ValueError(f"the model has no state {state!r}")
         return self._states[state]

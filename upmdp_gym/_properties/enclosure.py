@@ -43,7 +43,7 @@ def enclosures(
     if window.last is None:
         opened = _unbounded(stack, left & ~right, right, maximise, None if qualitative else slack)
     else:
-        opened = Enclosure(1.0 * right, 1.0 * right, ~right, right)
+        opened = Enclosure(right.astype(float), right.astype(float), ~right, right)
         for _ in range(window.last - window.first):
             opened = _earlier(stack, opened, left & ~right, right, maximise, slack)
     result = opened
@@ -73,7 +73,7 @@ def _unbounded(stack: Stack, open_: Bools, goal: Bools, maximise: bool, slack: f
     else:
         zero = ~stack.must_risk(goal, open_[stack.state_of])[0]
         one = ~stack.can_reach(zero, ~goal)
-    rest, low, high = ~(zero | one), 1.0 * one, 1.0 * ~zero
+    rest, low, high = ~(zero | one), one.astype(float), (~zero).astype(float)
     if slack is not None and rest.any():
         low = _side(stack, rest, one, maximise, -slack, low)
         high = _side(stack, rest, one, maximise, slack, low)

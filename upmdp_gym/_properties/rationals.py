@@ -71,7 +71,7 @@ class Rationals:
         assert isinstance(table, WithParameters)
         self._table, self._column = table.inner, column
         values = table.scenario(column)
-        self._parameter = cache(lambda index: meant(values[index]))
+        self._parameter = cache(lambda index: meant(float(values[index])))
         self._entries: dict[int, Fraction] = {}
         self._nodes: dict[int, Fraction] = {}
 

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from .._arrays import Bools, Floats, Ints, gather, pointers
 from .._dynamics import Dynamics
 from .._expressions import CONSTANT, Expressions, Table
+from .._storm.functions import RationalFunctions
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +33,25 @@ class _WithOne:
 
 
 def _certain(table: Table) -> tuple[Table, int]:
-    """A table that has the constant 1, and its index."""
+    """A table that has the constant 1, and its index. It stays of its kind, so that it can be exported."""
     if isinstance(table, Expressions):
         entries = np.flatnonzero(table.operation[table.outputs] == CONSTANT)
         ones = entries[table.constants[table.left[table.outputs[entries]]] == 1]
         if len(ones):
             return table, int(ones[0])
+        extended = replace(
+            table,
+            operation=np.append(table.operation, CONSTANT),
+            left=np.append(table.left, len(table.constants)),
+            right=np.append(table.right, 0),
+            constants=np.append(table.constants, 1.0),
+            outputs=np.append(table.outputs, len(table.operation)),
+        )
+        return extended, len(table)
+    if isinstance(table, RationalFunctions):
+        return RationalFunctions(table.parameters, table._polynomials, [*table._entries, [(1, 1, ())]]), len(
+            table
+        )
     return _WithOne(table), len(table)
 
 

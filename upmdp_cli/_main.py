@@ -28,7 +28,7 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of a pipe has gone
-        except ValueError as error:
+        except (ValueError, ImportError) as error:  # the second says what to install
             raise _Mistake(str(error)) from None
         except OSError as error:
             raise _Mistake(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from None

@@ -88,8 +88,9 @@ class Rows:
                 fitted |= rows
             else:
                 doubt = (
-                    f"{self.table.origin.source} has rows equal to those that the policy was fitted on ({seen}), "
-                    "but in other places, and its values repeat, so they cannot be told from new rows"
+                    f"{self.table.origin.source} has rows equal to those that the policy was fitted on "
+                    f"({seen}), but in other places, and its values repeat, so they cannot be told from "
+                    "new rows"
                 )
         rest = self.table._take(np.flatnonzero(~fitted))
         if not len(rest):

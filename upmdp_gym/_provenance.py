@@ -91,7 +91,12 @@ def _same_rows(first: Digests, second: Digests) -> bool:
     """Whether they are equal: in order, or in any order if that is too much for chance."""
     if np.array_equal(first, second):
         return len(np.unique(first)) > 1
-    return np.array_equal(np.sort(first), np.sort(second)) and len(np.unique(first)) >= 8
+    if not np.array_equal(np.sort(first), np.sort(second)):
+        return False
+    # No distribution gives these counts more often than the one with these frequencies.
+    n, counts = len(first), np.unique(first, return_counts=True)[1]
+    log_chance = special.gammaln(n + 1) + (counts * np.log(counts / n) - special.gammaln(counts + 1)).sum()
+    return bool(log_chance < np.log(_CHANCE))
 
 
 def _opens_inside(part: Digests, whole: Digests) -> bool:

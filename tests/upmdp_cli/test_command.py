@@ -185,3 +185,20 @@ def test_help_loads_no_numerical_library():
     )
     assert "Usage: upmdp solve" in result.stdout
     assert "click" in result.stderr and "numpy" not in result.stderr
+
+
+def test_a_machine_without_stormpy(folder):
+    (folder / "new.prism").write_text(
+        f"dtmc module m s : [0..1]; [] true -> (s'=1); endmodule // {folder.name}"
+    )
+    script = """
+import sys
+sys.modules["stormpy"] = None
+import agents, certify, upmdp_cli, upmdp_gym
+upmdp_gym.make(upmdp_gym.load("UAV-uniform")).reset(seed=0)
+upmdp_cli.main(["certify", "Toy", "jump.npz"], standalone_mode=False)
+upmdp_cli.main(["solve", "new.prism", "--property", "P=? [F s=1]"])
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (result.returncode, "Traceback" in result.stderr) == (2, False)
+    assert "With confidence" in result.stdout and "pip install 'stormpy" in result.stderr

@@ -1,0 +1,239 @@
+"""The command on users' own files."""
+
+import json
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import agents
+from certify import bounds
+from upmdp_cli import main
+from upmdp_cli._parameters import parse_constants, parse_parameters
+
+stormpy = pytest.importorskip("stormpy")
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+# The best policy plays `go`, and its value is p.
+COIN = """mdp
+const double p;
+module coin
+  s : [0..2];
+  [go] s=0 -> p : (s'=1) + 1-p : (s'=2);
+  [quit] s=0 -> (s'=2);
+  [] s>0 -> true;
+endmodule
+"""
+MODEL = "coin.prism --property 'Pmax=? [F s=1]'"
+VALUES = np.sort(np.random.default_rng(0).uniform(0.5, 1, 400))
+
+
+def run(line):
+    return CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+
+
+def as_text(line):
+    result = run(line)
+    assert (result.exit_code, result.stderr) == (0, "")
+    return " ".join(result.stdout.split())
+
+
+def as_json(line):
+    return json.loads(as_text(f"{line} --json"))
+
+
+def write(values, name="p.csv"):
+    Path(name).write_text("\n".join(["p", *map(str, values)]))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("coin.prism").write_text(COIN)
+    write(VALUES)
+
+
+def test_the_example_by_command_and_in_python(capsys):
+    shutil.copytree(EXAMPLES, ".", dirs_exist_ok=True)
+    script = runpy.run_path("from_files.py")
+    printed = capsys.readouterr().out.strip()
+    certificate = as_json(script["__doc__"].split("upmdp ")[1])["certificate"]
+    assert certificate["statement"] == printed and certificate["rigorous"] and certificate["n"] == 450
+    # No rover beats 1, and the fitted one beats taking the sand throughout.
+    sand = np.sort((1 - script["unseen"].values[:, script["model"].parameters.index("sink")]) ** 6)
+    assert sand[certificate["discarded"]] + 0.05 < certificate["threshold"] < 1
+    assert "Synthetic" in Path("terrain.csv").read_text().splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "sizes"),
+    [
+        ("", (100, 300)),
+        ("--samples 10", (10, 390)),
+        ("--holdout 350", (50, 350)),
+        ("--holdout 50", (200, 50)),
+    ],
+)
+def test_a_file_is_split_at_random(options, sizes):
+    result = as_json(f"solve {MODEL} --scenarios p.csv {options}")
+    train, tested = (np.array(result[key]["rows"]) - 2 for key in ("training", "holdout"))
+    assert (len(train), len(tested)) == sizes and not set(train) & set(tested)
+    assert train.min() < 200 < train.max()
+    assert result["certificate"]["threshold"] == pytest.approx(VALUES[tested].min(), abs=1e-6)
+    assert f"split at random with seed 0: {sizes[0]} to fit on and {sizes[1]}" in result["split"]
+
+
+@pytest.mark.parametrize("out", ["policy.npz", "policy.csv", "policy.json"])
+def test_certify_and_rollout_leave_out_the_training_rows(out):
+    solved = as_json(f"solve {MODEL} --scenarios p.csv --out {out}")
+    line = f"certify {MODEL} {out} --scenarios p.csv"
+    assert as_json(line)["certificate"] == solved["certificate"]
+    assert "the 100 that the policy was fitted on are left out" in as_text(f"{line} --seed 5")
+    played = as_json(f"rollout {MODEL} {out} --scenarios p.csv --episodes 1")["scenarios"]["rows"]
+    assert len(played) == 50 and set(played) <= set(solved["holdout"]["rows"])
+    assert "only 300" in run(f"{line} --holdout 301").stderr
+    write([*VALUES, 0.25])
+    assert as_json(line)["holdout"]["rows"] == [*solved["holdout"]["rows"], 402]
+    write(VALUES[::-1])
+    assert sorted(403 - row for row in as_json(line)["holdout"]["rows"]) == solved["holdout"]["rows"]
+    write(VALUES[np.array(solved["training"]["rows"]) - 2])
+    assert "fitted on all 100 rows" in run(line).stderr
+
+
+def test_a_reordered_file_of_repeating_values_is_not_trusted():
+    write(VALUES.round(1))
+    as_json(f"solve {MODEL} --scenarios p.csv --out policy.npz")
+    line = f"certify {MODEL} policy.npz --scenarios"
+    assert as_json(f"{line} p.csv")["holdout"]["n"] == 300
+    write(VALUES.round(1)[::-1], "sorted.csv")
+    assert "cannot be told from new rows" in run(f"{line} sorted.csv").stderr
+    assert as_json(f"{line} sorted.csv --independent")["holdout"]["n"] == 400
+
+
+def test_a_bound_is_certified_by_default():
+    def solve(bound, options=""):
+        return as_json(f"solve coin.prism --property 'P{bound} [F s=1]' --scenarios p.csv {options}")
+
+    easy, hard = solve(">=0.4"), solve(">=0.6")
+    assert easy["bound"] == {"relation": ">=", "value": 0.4, "met": True}
+    misses = int((VALUES[np.array(hard["holdout"]["rows"]) - 2] < 0.6).sum())
+    assert (hard["certificate"]["threshold"], hard["bound"]["met"]) == (0.6, False)
+    assert hard["certificate"]["risk"] == bounds.holdout(300, misses, 1e-5)
+    assert solve(">=0.6", "--risk 0.5")["bound"]["met"] and not solve(">=0.6", "--risk 0.1")["bound"]["met"]
+    assert not solve(">=0.6", "--threshold 0.4")["bound"]["met"]
+    line = "solve coin.prism --param p=0 --property"
+    assert "value >= 0 is met" in as_text(f"{line} 'P>=0 [F s=1]'")
+    assert "2,000 of 2,000 miss it" in as_text(f"{line} 'P>0 [F s=1]'")
+    assert not as_json(f"{line} 'P<1 [F s=2]'")["bound"]["met"]
+    assert as_json(f"{line} 'P<=1 [F s=2]'")["bound"]["met"]
+
+
+def test_a_distribution_is_echoed_and_drawn_as_read():
+    Path("coin.props").write_bytes("// à la carte\r\nPmax=? [F s=1]\r\n".encode("utf-16"))
+    result = as_json("solve coin.prism --property coin.props --param 'p=uniform(0.6, 0.8)' --discard 999")
+    assert result["distribution"] == {"p": "uniform from 0.6 to 0.8"}
+    assert result["certificate"]["threshold"] == pytest.approx(0.7, abs=0.01)
+    assert as_json(f"solve {MODEL} --const p=0.3")["certificate"]["threshold"] == pytest.approx(0.3, abs=1e-6)
+
+
+def test_a_jani_file():
+    program = stormpy.parse_prism_program("coin.prism")
+    Path("coin.jani").write_text(str(program.to_jani([])[0]))
+    result = as_json("solve coin.jani --property 'Pmax=? [F s=1]' --param p=1/4")
+    assert result["certificate"]["threshold"] == pytest.approx(0.25, abs=1e-6)
+
+
+def test_a_benchmark_takes_a_property_and_a_size():
+    quick = "--samples 2 --holdout 2 --iterations 1"
+    assert not as_json(f"""solve Toy --property 'Pmin=? [F "goal"]' {quick}""")["model"]["maximise"]
+    assert as_json(f"solve Consensus-2-2 --const K=3 {quick}")["model"]["name"] == "Consensus-2-3"
+
+
+@pytest.mark.parametrize(
+    ("text", "mean"),
+    [
+        ("p=beta(2,5)", 2 / 7),
+        ("p = Normal(sd=2, mean=1)", 1),
+        ("p=truncnormal(1,2,0,2)", 1),
+        ("p=lognormal(1,2)", np.exp(3)),
+        ("p=loguniform(1,2)", 1 / np.log(2)),
+        ("p=triangular(1,2,6)", 3),
+        ("p=gamma(2,3)", 6),
+        ("p=exponential(4)", 4),
+        ("p=binom(10,0.3)", 3),
+        ("p=scipy.stats.expon(scale=1/2)", 0.5),
+        ("p, q,r=dirichlet(1,2,3)", [1 / 6, 2 / 6, 3 / 6]),
+    ],
+)
+def test_the_text_of_a_distribution(text, mean):
+    assert parse_parameters([text])[0].distribution.mean() == pytest.approx(mean)
+
+
+def test_the_text_of_constants():
+    assert repr(parse_constants(["N=8,on=true", "x=1e-3"])) == "{'N': 8, 'on': True, 'x': 0.001}"
+
+
+def test_export():
+    as_json(f"solve {MODEL} --param 'p=choice(0.4,0.6)' --out policy.npz")
+    as_json(f"export {MODEL} policy.npz --out policy.csv")
+    assert "0,go" in Path("policy.csv").read_text()
+    query = as_json(f"export {MODEL} policy.csv --param p=0.3 --out chain.drn")["check"]
+    chain = stormpy.build_model_from_drn("chain.drn")
+    result = stormpy.model_checking(chain, stormpy.parse_properties(query)[0])
+    assert result[0] == pytest.approx(0.3, abs=1e-6)
+    assert "only numbers" in run(f"export {MODEL} policy.npz --param 'p=beta(1,1)' --out chain.drn").stderr
+    assert "must end in" in run(f"export {MODEL} policy.npz --out chain.txt").stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("coin.prism --scenarios p.csv", "needs a property"),
+        ("none.prism --property 'Pmax=? [F s=1]'", "no such file"),
+        ("p.csv", "is not a model"),
+        ("Toy --const discount=1", "no such constant"),
+        ("Toy --const N=3", "no setting 'N'"),
+        ("Toy --max-states 3", "--max-states"),
+        (MODEL, "needs values for p"),
+        *[
+            (f"{MODEL} {options}", message)
+            for options, message in [
+                ("--scenarios p.csv --max-states 2", "states"),
+                ("--scenarios none.csv", "no such file"),
+                ("--scenarios p.csv --param p=0.3", "not both"),
+                ("--scenarios p.csv --samples 400", "400 rows of p.csv cannot give"),
+                ("--scenarios p.csv --holdout 400", "400 rows of p.csv cannot give"),
+                ("--scenarios p.csv --risk 0.01", "needs at least 1,146"),
+                ("--scenarios p.csv --out ./p.csv", "would replace"),
+                ("--scenarios p.csv --out coin.prism", "would replace"),
+                ("--scenarios p.csv --out chain.drn", "upmdp export"),
+                ("--const N", "NAME=VALUE"),
+                ("--const p=1 --const p=1", "twice"),
+                ("--param p=0,3", "expected a form"),
+                ("--param p=1/0", "not a finite number"),
+                ("--param 'p=print(1)'", "no distribution is called print"),
+                ("--param 'p=betta(1,2)'", "did you mean beta"),
+                ("--param 'p=beta(2)'", "expected beta(a, b)"),
+                ("--param 'p=beta(2,a=3)'", "expected beta(a, b)"),
+                ("--param 'p=beta(1+1,2)'", "not a finite number"),
+                ("--param 'p=uniform(loc=0.2,scale=0.4)'", "expected uniform(low, high)"),
+                ("--param 'p=uniform(0.4,0.2)'", "no such distribution"),
+                ("--param 'p=triangular(1,1,1)'", "no such distribution"),
+                ("--param 'p,q=beta(1,2)'", "only dirichlet"),
+                ("--param 'p,q=dirichlet(1,2,3)'", "a positive weight for each"),
+                ("--param p=0.1 --param p=0.2", "twice"),
+                ("--param q=0.1", "names q"),
+                ("--param 'p=normal(0,1)'", "not in [0, 1]"),
+            ]
+        ],
+    ],
+)
+def test_a_mistake_exits_2_before_any_fit(monkeypatch, line, message):
+    monkeypatch.setattr(agents.Subgradient, "fit", lambda *_: pytest.fail("the fit began"))
+    result = run(f"solve {line}")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr

@@ -1,4 +1,4 @@
-"""Loads PRISM and JANI models. Only `worker`, which runs in a process of its own, imports stormpy."""
+"""Loads PRISM and JANI models. stormpy is imported only in the process that runs `worker`."""
 
 from .loaders import from_jani, from_prism, prism_source
 

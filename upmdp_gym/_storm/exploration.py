@@ -10,35 +10,35 @@ from stormpy import developer
 
 from .._validation import ROUNDING
 from .loaders import too_large
-from .program import Program, instance
+from .program import Program
 
 _LISTING_SECONDS = 60
 _QUOTED = re.compile(r"The update (.*) leads to|for command '(.*)' \(actually|probabilities in '(.*)'")
 _NOT_RATIONAL = ("bad_any_cast", "cannot be translated into a rational function", "Exponent of power")
 
 
-def explore(program: Program, limit: int) -> tuple[Any, Any]:
-    """Storm's model with valuations, and the one with rewards and choice origins. Often they are one."""
+def explore(program: Program, limit: int) -> tuple[Any, Any, bool]:
+    """Storm's model with valuations, the one with rewards (often the same), and whether sums were checked."""
     try:
         in_range = _survey(program, limit)
         try:
-            return _parametric(program, checked=True)
+            return *_parametric(program, checked=True), True
         except RuntimeError as error:
             # Storm wants a sum of exactly 1, which 0.3333333333333333 + 0.6666666666666666 is not.
             total = re.search(r"actually sum to (\d+/\d+)\)", str(error))
             if not total or abs(Fraction(total[1]) - 1) > ROUNDING:
                 raise
         if not in_range:
-            _with_floats(instance(program.model), limit, checked=True)
+            _with_floats(program.instance, limit, checked=True)
             raise ValueError("an update takes a variable out of its range")
-        return _parametric(program, checked=False)
+        return *_parametric(program, checked=False), False
     except RuntimeError as error:
         raise ValueError(_explained(str(error), program)) from None
 
 
 def _survey(program: Program, limit: int) -> bool:
     """Refuses a model with too many states. Tells whether every update stays in range."""
-    model = instance(program.model)
+    model = program.instance
     if program.lists_initial_states:
         # The limit does not stop Storm from listing the initial states, slowly and without end.
         signal.alarm(_LISTING_SECONDS)

@@ -9,7 +9,7 @@ from typing import Any
 import stormpy
 
 from . import jani
-from .program import Program, Value, check_given, check_names, defined, is_chain
+from .program import Program, Value, check_given, check_names, defined, is_chain, unremarkable
 from .rewriting import rewritten_jani
 
 
@@ -49,6 +49,7 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
         raise ValueError(f"two variables would both be called {repeated[0]}; rename one")
     return Program(
         model,
+        defined(model, unremarkable(model)).substitute_constants(),
         chain,
         parameters,
         {name: float(value) if declared[name] == "real" else value for name, value in given.items()},

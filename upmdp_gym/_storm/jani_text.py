@@ -76,7 +76,8 @@ class Writer:
         if op in _INFIX:
             return f"({self._text(node['left'])} {_INFIX[op]} {self._text(node['right'])})"
         if op in _CALLS:
-            return f"{_CALLS[op]}({', '.join(self._text(node[k]) for k in ('exp', 'left', 'right') if k in node)})"
+            arguments = [self._text(node[key]) for key in ("exp", "left", "right") if key in node]
+            return f"{_CALLS[op]}({', '.join(arguments)})"
         if op == "¬":
             return f"(!{self._text(node['exp'])})"
         if op == "ite":

@@ -9,8 +9,8 @@ from typing import Any
 
 import stormpy
 
-from .program import Program, Value, check_given, check_names, defined, is_chain, type_name
-from .rewriting import rewritten_prism
+from .program import Program, Value, check_given, check_names, defined, is_chain, type_name, unremarkable
+from .rewriting import bracketed, rewritten_prism
 
 _TYPE = re.compile(
     r'"[^"]*"|\b(dtmc|mdp|probabilistic|nondeterministic|ctmc|stochastic|ctmdp|ma|pta|pomdp|popta|smg)\b'
@@ -33,11 +33,11 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
     program = parsed(text if kind else f"mdp {text}")
     declared = {constant.name: type_name(constant.type) for constant in program.get_undefined_constants()}
     check_given(given, declared, [constant.name for constant in program.constants])
-    program = defined(program, given).substitute_formulas().substitute_constants()
+    lines = _lines(text)
+    program = _substituted(defined(program, given), lines)
     unset = {name: kind for name, kind in declared.items() if name not in given}
     parameters = [name for name, kind in unset.items() if kind == "real"]
     constants = {c.name: _value(c) for c in program.constants if c.defined and _is_fixed(c.definition)}
-    lines = _lines(text)
     for place, expression, may_vary in _expressions(program, lines):
         check_names(place, [variable.name for variable in expression.get_variables()], unset, may_vary)
     _check_whole(program, lines)
@@ -60,6 +60,7 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
     by_index = {command.global_index: text for (_, command), text in zip(built, texts, strict=True)}
     return Program(
         program,
+        _instance(program, parsed),
         chain,
         parameters,
         constants,
@@ -69,6 +70,38 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
         lambda origins: _describer(origins, by_index),
         [(str(command), place) for place, command in built],
     )
+
+
+def _substituted(program: Any, lines: dict[str, list[int]]) -> Any:
+    """The program with its formulas and constants written out."""
+    try:
+        return program.substitute_formulas().substitute_constants()
+    except RuntimeError as error:
+        if "negative probabilities" not in str(error):
+            raise
+        values: dict[Any, Any] = {}
+        for constant in (c for c in program.constants if c.defined):
+            values[constant.expression_variable] = constant.definition.substitute(values)
+        for place, command in _commands(program, lines):
+            for chance in (update.probability_expression.substitute(values) for update in command.updates):
+                if _is_fixed(chance) and chance.evaluate_as_double() < 0:
+                    raise ValueError(f"{place} has the negative probability {chance}") from None
+        raise
+
+
+def _instance(program: Any, parsed: Callable[[str], Any]) -> Any:
+    values = unremarkable(program)
+    try:
+        return defined(program, values).substitute_constants()
+    except RuntimeError:
+        # These values make a probability such as 2*p - 1 negative. That does no harm to a count of the
+        # states, and Storm lets it pass where the probability seems to depend on a variable.
+        kind, *rest = bracketed(str(program)).splitlines()
+        formulas = [
+            f"formula {name} = {value:.15f} + 0 * upmdp__0;" for name, value in values.items() if value
+        ]
+        kept = [line for line in rest if not line.startswith(("const ", "formula "))]
+        return parsed("\n".join([kind, *formulas, "global upmdp__0 : [0..0];", *kept]))
 
 
 def _describer(origins: Any, texts: dict[int, str]) -> Callable[[int], str]:

@@ -18,6 +18,7 @@ class Program:
     """A model that Storm has parsed, with its constants set."""
 
     model: Any
+    instance: Any  # the same with values for its parameters
     is_chain: bool
     parameters: list[str]
     constants: dict[str, Value]
@@ -80,10 +81,9 @@ def defined(model: Any, values: Mapping[str, Value]) -> Any:
     return model.define_undefined_constants(definitions)
 
 
-def instance(model: Any) -> Any:
-    """The model with small, unremarkable values for its parameters, so that it keeps every transition."""
-    values = {
+def unremarkable(model: Any) -> dict[str, Value]:
+    """Values for the open constants, at which no probability is 0 by chance."""
+    return {
         constant.name: round(0.01 / (number + math.pi), 15) if type_name(constant.type) == "real" else False
         for number, constant in enumerate(c for c in model.constants if not c.defined)
     }
-    return defined(model, values).substitute_constants()

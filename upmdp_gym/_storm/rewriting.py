@@ -11,7 +11,7 @@ from typing import Any
 from .jani import Document, reward_names
 
 _TOKEN = re.compile(r"(\w*\()|(\))|([?:,%])|([^()?:,%\s]+)")
-_LITERAL = re.compile(r"(?<![\w.'])(-\d+(?:/\d+)?|\d+/\d+)(?![\w.])")
+_LITERAL = re.compile(r"\"[^\"]*\"|(?<![\w.'])(-\d+(?:/\d+)?|\d+/\d+)(?![\w.])")
 _ASSIGNMENT = re.compile(r"\(\w+' = ")
 _ROUNDING = ("floor", "ceil", "round", "mod", "%", "trc")
 _FEW_BITS, _BITS = 6, 62
@@ -26,13 +26,17 @@ def check_fixed(names: Collection[str], parameters: Collection[str], place: str)
         )
 
 
+def bracketed(printed: str) -> str:
+    """Storm prints the number 3/10 without brackets, even after a division sign."""
+    return _LITERAL.sub(lambda match: f"({match[1]})" if match[1] else match[0], printed)
+
+
 def rewritten_prism(printed: str, parameters: Collection[str]) -> str | None:
     """For a program as Storm prints it, with every operation in brackets. None if it needs no change."""
     lines, changed, in_rewards = [], False, False
     for line in printed.splitlines():
-        # Storm prints the number 3/10 without brackets, even after a division sign.
         words, place = line.split(), f"`{line.strip()[:200]}`"
-        line = _LITERAL.sub(r"(\1)", line) if '"' not in line or words[0] == "label" else line
+        line = bracketed(line)
         if words[:1] in (["rewards"], ["endrewards"]):
             in_rewards = words[0] == "rewards"
         elif words and (in_rewards or " -> " in line):
@@ -107,7 +111,7 @@ def rewritten_jani(document: Document, parameters: Collection[str]) -> Document:
 
     def expanded(node: Any, names: dict[str, Any], functions: dict[str, Document]) -> Any:
         if isinstance(node, str):
-            return names[node] if node in names else node
+            return names.get(node, node)
         if not isinstance(node, dict):
             return node
         if node.get("op") == "call":

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._dynamics import Dynamics
 from .._source import Source
 from .functions import RationalFunctions
 
-VERSION = 1  # raise it whenever the same text would be built or stored differently
+VERSION = 2  # raise it whenever the same text would be built or stored differently
 Arrays = dict[str, NDArray[Any]]
 Bytes = NDArray[np.uint8]
 _DIGEST, _ALIGNMENT = 32, 8
@@ -26,8 +27,8 @@ def write(path: Path, key: str, header: dict[str, Any], arrays: Arrays) -> None:
     digest = hashlib.sha256(key.encode())
     with open(path, "wb") as file:
         file.seek(_DIGEST)
-        for part in (len(text).to_bytes(_ALIGNMENT, "little"), text, *arrays.values()):
-            data = part if isinstance(part, bytes) else part.tobytes()
+        heading = len(text).to_bytes(_ALIGNMENT, "little") + text
+        for data in chain([heading], (array.tobytes() for array in arrays.values())):
             for piece in (data, bytes(-len(data) % _ALIGNMENT)):
                 digest.update(piece)
                 file.write(piece)

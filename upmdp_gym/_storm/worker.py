@@ -19,14 +19,16 @@ import stormpy
 from stormpy import developer
 
 from .._arrays import Bools
+from .._dynamics import Dynamics
+from .._validation import ROUNDING
 from . import stored
 from .actions import chain_actions, decision_actions
 from .assemble import assemble, narrowed
 from .drn import read_drn
-from .process import out_of_memory
 from .exploration import explore
 from .jani_program import jani_program
 from .prism_program import prism_program
+from .process import out_of_memory
 from .program import Program
 
 
@@ -38,8 +40,11 @@ def main(folder: Path) -> None:
             program = prism_program(request["text"], request["constants"], folder)
         else:
             program = jani_program(request["text"], request["constants"])
-        header, arrays = _built(program, request["max_states"], folder, split=request["language"] == "jani")
+        model, whole, checked = explore(program, request["max_states"])
+        header, arrays = _built(program, model, whole, folder, split=request["language"] == "jani")
         stored.write(folder / "result", request["key"], header, arrays)
+        if not checked:
+            _check_sums(stored.as_source(np.fromfile(folder / "result", dtype=np.uint8), "").dynamics)
         return
     except MemoryError:
         refusal = out_of_memory(request["memory"])
@@ -61,9 +66,8 @@ def _confine(memory: int) -> None:
 
 
 def _built(
-    program: Program, limit: int, folder: Path, *, split: bool
+    program: Program, model: Any, whole: Any, folder: Path, *, split: bool
 ) -> tuple[dict[str, Any], stored.Arrays]:
-    model, whole = explore(program, limit)
     size = model.nr_states
     developer.export_sparse_model_as_drn(
         whole, str(folder / "drn"), developer.DirectEncodingExporterOptions()
@@ -86,6 +90,20 @@ def _built(
         "is_chain": program.is_chain,
     }
     return header, {**arrays, "valuations": columns, "labels": np.array(list(labels.values()))}
+
+
+def _check_sums(dynamics: Dynamics) -> None:
+    """Refuses a row whose sum is not 1 and does not change with the parameters."""
+    points = np.random.default_rng(0).uniform(size=(2, len(dynamics.table.parameters)))
+    rows = np.flatnonzero(dynamics.action_mask)
+    first, second = (
+        np.add.reduceat(column[dynamics.expressions], dynamics.indptr[rows])
+        for column in dynamics.table.evaluate(points).T
+    )
+    wrong = np.flatnonzero((np.abs(first - second) < 1e-13) & (np.abs(first - 1) > ROUNDING))
+    if len(wrong):
+        row, total = rows[wrong[0]], first[wrong[0]]
+        raise ValueError(f"the probabilities of {dynamics.describe_row(row)} sum to {total:.12g}, not 1")
 
 
 def _valuations(program: Program, model: Any) -> tuple[list[str], dict[str, list[str]], Any]:

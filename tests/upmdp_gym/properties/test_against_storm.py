@@ -44,9 +44,8 @@ def random_condition(rng, depth):
     if kind == 0:
         return "(" + " | ".join(f"s={s}" for s in rng.choice(8, rng.integers(1, 4))) + ")"
     if kind == 1:
-        return (
-            f"(!({random_condition(rng, depth)}) {rng.choice(['&', '|'])} {random_condition(rng, depth - 1)})"
-        )
+        first, second = random_condition(rng, depth), random_condition(rng, depth - 1)
+        return f"(!({first}) {rng.choice(['&', '|'])} {second})"
     head = f"P{rng.choice(['', 'max', 'min'])}{rng.choice(['<', '<=', '>', '>='])}"
     return f"({head}{rng.choice(['0', '1', '0.5', '0.5', '0.3', '0.25', '1/3'])} [{random_path(rng, depth - 1)}])"
 
@@ -103,8 +102,8 @@ label "odd" = b;
 EXPRESSIONS = """
 x/2=1; x/2=1.5; !b&x=1; b|x=1&x=2; x^2=4; mod(x+3,3)=1; (x+3)%3=1; mod(x,3)=1; round(x/2)=-1;
 round(x/2)=2; b|x=1=>x=2; x=1=>x=2|b; (b?1:2)=x; x=1?b:x=2?!b:false; log(x+4,2)>1.5; pow(2.0,x)=half;
-floor(x/2)=-1; ceil(x/2)=-1; b=x<1; b!=on; min(x,1,0)=0; max(x,half)<1; x-1-1=0; 12/(x+4)/2=2; 1+x*2=-3; 
-2*x^2=8; -x=2; x--1=0; far; twice=7; x<1e0; x<=.5; (-x)^2=4; log(x+4,2)=3"""
+floor(x/2)=-1; ceil(x/2)=-1; b=x<1; b!=on; min(x,1,0)=0; max(x,half)<1; x-1-1=0; 12/(x+4)/2=2; 1+x*2=-3;
+2*x^2=8; -x=2; x--1=0; far; twice=7; x<1e0; x<=.5; log(x+4,2)=3"""
 
 
 def test_expressions(tmp_path):

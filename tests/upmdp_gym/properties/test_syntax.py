@@ -31,6 +31,7 @@ def source():
         ("round | big => x=1 <=> round", [0, 1, 2]),
         ("x>0 & mod(3,x)=0", [1, 3]),
         ("x=0 ? true : 0/x=1", [0]),
+        ("(-x)^2=4", [2]),
         ("mode=up", [0, 1]),
         ('mode!="run down" & "init"', [0, 1]),
         ("abs(x-N)=1 & sgn(x-N)=-1 & trunc(-x/2)=0", [1]),
@@ -112,7 +113,10 @@ def test_the_deepest_nesting_that_is_allowed_works(source):
     assert goals.T.tolist() == [[False, True, False, False], [False] * 4]
 
 
-FILE = '// café; [x]\r\n"reach": Pmax=? [ F /* ; */\r\n  "a//b" ] // done\r\n\r\nP>=0.5 [X b]; "cost" : Rmin=? [F b];'
+FILE = (
+    '// café; [x]\r\n"reach": Pmax=? [ F /* ; */\r\n  "a//b" ] // done\r\n\r\n'
+    'P>=0.5 [X b]; "cost" : Rmin=? [F b];'
+)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -28,9 +28,11 @@ def explore(program: Program, limit: int) -> tuple[Any, Any, bool]:
             total = re.search(r"actually sum to (\d+/\d+)\)", str(error))
             if not total or abs(Fraction(total[1]) - 1) > ROUNDING:
                 raise
-        if not in_range:
-            _with_floats(program.instance, limit, checked=True)
-            raise ValueError("an update takes a variable out of its range")
+            if not in_range:
+                raise ValueError(
+                    "an update takes a variable out of its range. To be told which, first make this sum "
+                    f"exact: {_explained(str(error), program)}"
+                ) from None
         return *_parametric(program, checked=False), False
     except RuntimeError as error:
         raise ValueError(_explained(str(error), program)) from None
@@ -52,11 +54,10 @@ def _survey(program: Program, limit: int) -> bool:
     return not strays
 
 
-def _with_floats(model: Any, limit: int, *, catching: bool = False, checked: bool = False) -> Any:
+def _with_floats(model: Any, limit: int, *, catching: bool = False) -> Any:
     """With `catching`, updates that leave a variable's range lead to one extra state."""
     options = developer.BuilderOptions(build_all_reward_models=False, build_all_labels=False)
     options.set_add_out_of_bounds_state(catching)
-    options.set_exploration_checks(checked)
     exploration = developer.ExplicitModelBuilderOptions[float]()
     exploration.exploration_state_limit = limit
     description = developer.SymbolicModelDescription(model)

@@ -73,35 +73,32 @@ class Guarantee:
     def _show_bound(self, output: Output, model: UPMDP, certificate: Certificate) -> None:
         from certify._certificate import format_confidence, format_risk
 
-        enough = _least_enough(model)
-        if model.bound is None or enough is None:
+        if model.bound is None:
             return
-        implied = certificate.threshold >= enough if model.maximise else certificate.threshold <= enough
-        allowed = self.risk is not None or self.discard is not None
-        met = implied and certificate.rigorous and (allowed or not certificate.discarded)
+        shown = bool(certificate.meets_bound) and certificate.rigorous
+        # A bound that most scenarios miss still gets a true certificate, with a large risk.
+        met = shown and (self.risk is not None or self.discard is not None or not certificate.discarded)
         subject = "value {} {:.15g}".format(*model.bound)
-        if model.discount < 1 or model.spread:
-            subject += " (with the discount and spread given)"
         promise = (
             f"with confidence {format_confidence(self.beta)}, it holds in all but "
             f"{format_risk(certificate.risk)} of environments"
         )
+        misses = f"{certificate.discarded:,} of {certificate.n:,} miss it, or are too close to tell"
         if met:
             text = f"is met: {promise}."
-        elif not certificate.rigorous:
-            text = "is not shown to be met: the certificate is not rigorous."
-        elif not implied:
-            text = "is not met by the certified value."
+        elif shown:
+            text = f"is met only in part: {promise}. Of the scenarios tested, {misses}."
+        elif certificate.discarded and certificate.threshold == _least_enough(model):
+            text = f"is not shown to be met: of the scenarios tested, {misses}."
         else:
-            text = f"is not met in every scenario: {certificate.discarded:,} of {certificate.n:,} miss it, "
-            text += "or are too close to tell" + (f"; {promise}." if certificate.risk < 1 else ".")
+            text = "is not shown to be met by this certificate."
         output.row("Bound", f"The {subject} {text}")
         output.record(bound={"relation": model.bound[0], "value": model.bound[1], "met": met})
 
 
 def _least_enough(model: UPMDP) -> float | None:
-    """The worst value that meets the property's bound, if it has one that the policy strives for."""
-    if model.bound is None or model.bound[0].startswith(">") != model.maximise:
+    """The worst value that meets the property's bound, if it has one."""
+    if model.bound is None:
         return None
     relation, value = model.bound
     return (

@@ -130,6 +130,7 @@ def test_a_bound_is_certified_by_default():
     assert "2,000 of 2,000 miss it" in as_text(f"{line} 'P>0 [F s=1]'")
     assert not as_json(f"{line} 'P<1 [F s=2]'")["bound"]["met"]
     assert as_json(f"{line} 'P<=1 [F s=2]'")["bound"]["met"]
+    assert not as_json(f"{line} 'P<=0.6 [F s=2]' --discount 0.5")["bound"]["met"]
 
 
 def test_a_distribution_is_echoed_and_drawn_as_read():

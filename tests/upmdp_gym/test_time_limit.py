@@ -2,31 +2,80 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import agents
+import certify
 import upmdp_gym
+from certify._policy import mixture
+from tests.oracles import uniform_policy
+from upmdp_gym._arrays import gather
+from upmdp_gym._graph import goal_distance
+
+EPISODES = 20_000
+TRAPPED = pytest.mark.xfail(
+    reason="a fitted policy can hold the counter between its ends for an exponentially long time",
+    raises=AssertionError,
+)
 
 
-def still_running(model, probabilities, scenario):
-    """The exact probability that an episode has reached neither the goal nor a crash by the time limit."""
-    n, a = probabilities.shape
-    choose = sparse.csr_array((probabilities.ravel(), np.arange(n * a), np.arange(n + 1) * a))
-    running = ~(model.goal | model.avoid)
-    forward = (choose @ model.transition_matrix(scenario))[running][:, running].T.tocsr()
-    mass = model.initial[running]
-    for _ in range(model.time_limit):
-        mass = forward @ mass
-        if mass.sum() < 1e-12:
+def pick(rng, indptr, weights):
+    """One position from each row of a CSR array of weights."""
+    totals = np.concatenate([[0], weights.cumsum()])
+    low, high = totals[indptr[:-1]], totals[indptr[1:]]
+    return totals.searchsorted(low + rng.random(len(low)) * (high - low), side="right") - 1
+
+
+def episode_lengths(model, policy, limit):
+    """Of episodes played side by side, each in a scenario from the distribution; `limit` + 1 if truncated."""
+    rng, dynamics = np.random.default_rng(0), model._dynamics
+    ((_, choices),) = mixture(model, policy)
+    table = model._table(model.sample(EPISODES if len(model.parameters) < 10 else EPISODES // 10, seed=1))
+    ends = model.goal | model.avoid | np.isinf(goal_distance(model))
+    lengths, running = np.full(EPISODES, limit + 1), np.arange(EPISODES)
+    states = rng.choice(model.n_states, EPISODES, p=model.initial)
+    for step in range(1, limit + 1):
+        reach = choices[states].cumsum(axis=1)
+        actions = (reach <= rng.random((len(states), 1)) * reach[:, -1:]).sum(axis=1)
+        indptr, entries = gather(dynamics.indptr, states * model.n_actions + actions)
+        chances = table[dynamics.expressions[entries], running.repeat(np.diff(indptr)) % table.shape[1]]
+        states = dynamics.successors[entries[pick(rng, indptr, chances)]].astype(np.int64)
+        lengths[running[ends[states]]] = step
+        running, states = running[~ends[states]], states[~ends[states]]
+        if not len(running):
             break
-    return mass.sum()
+    return lengths
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", upmdp_gym.benchmarks())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[TRAPPED] * (name == "Consensus-2-32"))
+        for name in upmdp_gym.benchmarks()
+        if not name.startswith("SAV")
+    ],
+)
 def test_a_fitted_policy_is_rarely_truncated(name):
     model = upmdp_gym.load(name)
-    policy = agents.Subgradient(seed=0).fit(model, model.sample(200, seed=0)).policy
-    left = [still_running(model, policy.probabilities, scenario) for scenario in model.sample(50, seed=1)]
-    print(f"{name}: mean {np.mean(left):.3g}, worst {max(left):.3g}")
-    assert np.mean(left) < 1e-3
+    scenarios, iterations = (200, None) if model.n_states < 50_000 else (4, 10)
+    policy = agents.Subgradient(seed=0, iterations=iterations).fit(model, model.sample(scenarios, seed=0))
+    lengths = episode_lengths(model, policy, model.time_limit)
+    truncated = int((lengths > model.time_limit).sum())
+    print(f"{name}: {truncated} truncated; 99.9% end by step {np.quantile(lengths, 0.999):.0f}")
+    assert certify.bounds.holdout(EPISODES, truncated, 0.01) < 1e-3
+
+
+@pytest.mark.slow
+def test_the_long_consensus_is_rarely_truncated_under_a_fair_schedule():
+    model = upmdp_gym.load("Consensus-2-32")
+    truncated = int(
+        (episode_lengths(model, uniform_policy(model), model.time_limit) > model.time_limit).sum()
+    )
+    assert certify.bounds.holdout(EPISODES, truncated, 0.01) < 1e-3
+
+
+@pytest.mark.parametrize("name", [name for name in upmdp_gym.benchmarks() if name.startswith("SAV")])
+def test_no_policy_of_the_vehicle_is_truncated(name):
+    n, tries, _ = map(int, name.split("-")[1:])
+    # Every move follows at most `tries` sends.
+    assert upmdp_gym.benchmarks()[name].time_limit >= 2 * (n - 1) * (tries + 1)

@@ -47,7 +47,8 @@ def random_condition(rng, depth):
         first, second = random_condition(rng, depth), random_condition(rng, depth - 1)
         return f"(!({first}) {rng.choice(['&', '|'])} {second})"
     head = f"P{rng.choice(['', 'max', 'min'])}{rng.choice(['<', '<=', '>', '>='])}"
-    return f"({head}{rng.choice(['0', '1', '0.5', '0.5', '0.3', '0.25', '1/3'])} [{random_path(rng, depth - 1)}])"
+    bound = rng.choice(["0", "1", "0.5", "0.5", "0.3", "0.25", "1/3"])
+    return f"({head}{bound} [{random_path(rng, depth - 1)}])"
 
 
 def random_path(rng, depth):

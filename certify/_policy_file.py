@@ -112,9 +112,9 @@ def load_policy(path: Path, model: UPMDP) -> Policy:
 
 
 def saved_settings(path: Path) -> dict[str, Any]:
-    """The `settings` of the model that a policy was saved for; each None if its record is gone."""
+    """The `settings` of the model that a policy was saved for; none for a file without its record."""
     if form := _exported(path):
-        return (json_record if form == "json" else csv_record)(path).settings or dict.fromkeys(SETTINGS)
+        return (json_record if form == "json" else csv_record)(path).settings or {}
     with read_archive(path) as archive:
         return dict(_header(archive, path)["settings"])
 

@@ -10,6 +10,7 @@ from scipy import stats
 import upmdp_gym
 from upmdp_gym._observations import StateReader
 
+QUICK = ("Toy", "UAV")  # the others are built by Storm, which is slow for the large ones
 POINT = {"p": 0.5, "q": 0.3}
 
 
@@ -24,7 +25,13 @@ def play(env, steps=60):
 
 
 @pytest.mark.parametrize("observation", ["index", "features"])
-@pytest.mark.parametrize("name", upmdp_gym.benchmarks())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=() if name.startswith(QUICK) else pytest.mark.slow)
+        for name in upmdp_gym.benchmarks()
+    ],
+)
 def test_the_registry(name, observation):
     env = gym.make(f"upmdp/{name}", observation=observation)
     check_env(env.unwrapped)

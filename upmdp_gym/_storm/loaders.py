@@ -100,7 +100,7 @@ def prism_source(
 ) -> Source:
     """Every reachable state of a PRISM program."""
     # Storm reads only ASCII, even in comments. Lines keep their numbers.
-    text = _COMMENT.sub(lambda match: match[1] or "", text)
+    text = _COMMENT.sub(lambda match: match[1] or "", text).replace("\N{NO-BREAK SPACE}", " ")
     source = _source("prism", text, name, constants, max_states, cache)
     return replace(source, formulas={name: " ".join(body.split()) for name, body in _FORMULA.findall(text)})
 

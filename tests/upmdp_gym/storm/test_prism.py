@@ -230,7 +230,7 @@ def test_many_labels_share_few_actions(load, all_pairs_meet):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_people_save_them(load, tmp_path, encoding):
-    text = module("[a] x=0 -> p : (x'=1) + 1-p : (x'=2); // café").replace("\n", "\r\n")
+    text = module("[a] x=0 -> p : (x'=1) + 1-p : (x'=2);\xa0// café").replace("\n", "\r\n")
     (tmp_path / "a.props").write_bytes("// é\r\nPmax=? [F x=1]\r\n".encode(encoding))
     assert certify.optimum(load(text.encode(encoding), tmp_path / "a.props"), {"p": [0.25]}) == pytest.approx(
         0.25

@@ -8,8 +8,6 @@ from certify._engine.sensitivity import Gradient, Sensitivity
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, owners
 
-_DIRECT, _ITERATIVE = 4, 32  # about how many passes each kind of solve is worth
-
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -36,10 +34,7 @@ class Landscape:
     @property
     def cost(self) -> int:
         """The work of valuing one policy, in passes over a transition."""
-        solver = self._sensitivity._solver
-        return (
-            self.n_scenarios * len(solver.chain.target) * (_DIRECT if solver.krylov is None else _ITERATIVE)
-        )
+        return self._sensitivity.work
 
     def at(self, weights: Floats, accuracy: float = 1e-6) -> Point:
         return Point(weights, self._sensitivity.values(weights, accuracy))

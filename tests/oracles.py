@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -30,6 +31,25 @@ def random_model(rng, n, *, actions=3, width=3, parameters=4, **settings):
             reward = [0, 0, 1, 2.5, terms[0]][rng.integers(5)]
             builder.add(state, f"a{action}", branches, reward=reward)
     return builder.build(start=0, goal=["goal"], avoid=["sink"], **settings)
+
+
+def doubled(rng, model):
+    """A bisimilar model with two copies of each state."""
+    dynamics, objective, n = model._dynamics, model._objective, model.n_states
+    successors = np.tile(dynamics.successors, 2)
+    dynamics = replace(
+        dynamics,
+        indptr=np.concatenate([dynamics.indptr, dynamics.indptr[1:] + dynamics.indptr[-1]]),
+        successors=(successors + n * rng.integers(2, size=len(successors))).astype(np.int32),
+        expressions=np.tile(dynamics.expressions, 2),
+        valuations=np.arange(2 * n)[:, None],
+        labels={},
+        value_names={},
+        local_names=None,
+    )
+    reward = None if objective.reward is None else np.tile(objective.reward, 2)
+    objective = replace(objective, goal=np.tile(model.goal, 2), avoid=np.tile(model.avoid, 2), reward=reward)
+    return replace(model, _dynamics=dynamics, _objective=objective, _start=np.tile(model._start, 2) / 2)
 
 
 def random_scenarios(rng, model, n, special=(0.0, 1.0)):

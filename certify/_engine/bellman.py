@@ -3,6 +3,8 @@
 A choice's gain is the mean rise in value over its next move to another state, with the reward until then.
 """
 
+from typing import Any
+
 from upmdp_gym._arrays import Floats
 
 from .chain import Choices
@@ -22,20 +24,18 @@ from .lanes import (
     total,
 )
 
-_RAREST = 1e-90  # a choice that leaves its state less often than this fails, since underflow could matter
+RAREST = 1e-90  # a choice that leaves its state less often than this fails, since underflow could matter
 
 
 @kernel
-def sweep(
-    choices: Choices, direction: float, sweeps: int, tables: Floats, xs: Floats, wanted: Floats
-) -> None:
-    """Gauss-Seidel value iteration in the `wanted` lanes. One sweep solves a chain that has no cycles."""
+def sweep(choices: Choices, direction: float, sweeps: int, tables: Floats, xs: Floats) -> None:
+    """Gauss-Seidel value iteration. One sweep solves a chain that has no cycles."""
     choice_ptr, term_ptr, target, entry, reward = choices
     mode = flush_denormals()
     for block in range(len(xs)):
         table, x = tables[block], xs[block]
-        zero, keep = like(x, 0), load(wanted, block)
-        for _ in range(sweeps if total(keep) else 0):
+        zero = like(x, 0)
+        for _ in range(sweeps):
             for state in range(len(choice_ptr) - 1):
                 best = like(x, -1.7e308)
                 for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
@@ -43,10 +43,8 @@ def sweep(
                     for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
                         p = load(table, at(entry, term))
                         value, leaving = fma(p, load(x, at(target, term)), value), leaving + p
-                    best = larger(
-                        best, direction * value / if_greater(leaving, _RAREST, leaving, zero / zero)
-                    )
-                store(x, state, if_greater(keep, 0, direction * best, load(x, state)))
+                    best = larger(best, direction * value / if_greater(leaving, RAREST, leaving, zero / zero))
+                store(x, state, direction * best)
     restore(mode)
 
 
@@ -88,7 +86,7 @@ def greedy(
                     rise, small = load(high, other) - here, load(low, other) - rest
                     gain, leaving = fma(p, rise + small, gain), leaving + p
                     spread = fma(p, magnitude(rise) + magnitude(small), spread)
-                inverse = 1 / if_greater(leaving, _RAREST, leaving, zero / zero)
+                inverse = 1 / if_greater(leaving, RAREST, leaving, zero / zero)
                 gain = gain * inverse
                 rounding = fma(spread * inverse, (3 * (stop - first) + 10) * ROUNDOFF, 1e-70)
                 sure = larger(sure, direction * fma(rounding, side, gain))
@@ -113,13 +111,59 @@ def greedy(
 
 
 @kernel
+def _added(high: Any, low: Any, change: Any, keep: Any) -> tuple[Any, Any]:
+    """Knuth's two-sum: `low` keeps what `high` can't hold."""
+    small = low + change
+    rounded = high + small
+    part = rounded - high
+    lost = (high - (rounded - part)) + (small - part)
+    return if_greater(keep, 0, rounded, high), if_greater(keep, 0, lost, low)
+
+
+@kernel
 def advance(highs: Floats, lows: Floats, changes: Floats, wanted: Floats) -> None:
-    """Add `changes` in the `wanted` lanes, keeping in `lows` what `highs` can't hold (Knuth's two-sum)."""
+    """Add `changes` in the `wanted` lanes."""
     for block in range(len(highs)):
         high, low, change, keep = highs[block], lows[block], changes[block], load(wanted, block)
         for state in range(len(high) - 2):
-            a, b = load(high, state), load(low, state) + load(change, state)
-            rounded = a + b
-            part = rounded - a
-            store(high, state, if_greater(keep, 0, rounded, a))
-            store(low, state, if_greater(keep, 0, (a - (rounded - part)) + (b - part), load(low, state)))
+            here, rest = _added(load(high, state), load(low, state), load(change, state), keep)
+            store(high, state, here)
+            store(low, state, rest)
+
+
+@kernel
+def relax(
+    choices: Choices,
+    direction: float,
+    side: float,
+    bonus: float,
+    sweeps: int,
+    tables: Floats,
+    values: tuple[Floats, Floats],
+    wanted: Floats,
+) -> None:
+    """`sweep` in the `wanted` lanes, forward and backward by turns, with the gains of `greedy`."""
+    choice_ptr, term_ptr, target, entry, reward = choices
+    n, mode = len(choice_ptr) - 1, flush_denormals()
+    for block in range(len(tables)):
+        table, high, low, keep = tables[block], values[0][block], values[1][block], load(wanted, block)
+        zero = like(high, 0)
+        for turn in range(sweeps if total(keep) else 0):
+            for place in range(n):
+                state = n - 1 - place if turn % 2 else place
+                here, rest, best = load(high, state), load(low, state), like(high, -1.7e308)
+                for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                    first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
+                    gain = spread = load(table, at(reward, choice)) if len(reward) else zero
+                    leaving = zero
+                    for term in range(first, stop):
+                        p, other = load(table, at(entry, term)), at(target, term)
+                        rise = (load(high, other) - here) + (load(low, other) - rest)
+                        gain, spread = fma(p, rise, gain), fma(p, magnitude(rise), spread)
+                        leaving = leaving + p
+                    gain = fma(spread, 4 * side * (3 * (stop - first) + 10) * ROUNDOFF, gain)
+                    best = larger(best, gain * (direction / leaving))
+                here, rest = _added(here, rest, fma(best, direction, side * bonus), keep)
+                store(high, state, here)
+                store(low, state, rest)
+    restore(mode)

@@ -137,6 +137,7 @@ def _chain(
         np.bincount(node[starts], system.initial[starts], minlength=len(order) + 2).astype(np.float64),
         system.n_entries,
         system.leak,
+        system.leak_entry,
         component_ptr,
         node,
         len(starts),
@@ -147,12 +148,17 @@ def _chain(
 def _components(
     row_ptr: Ints, target: Ints, live: Bools, roots: Ints, strict: bool
 ) -> tuple[Ints, Ints, Ints]:
-    """Tarjan's algorithm, keeping the components that lead to a kept node (if `strict`, only to such)."""
+    """Tarjan's algorithm, keeping the components that lead to a kept node (if `strict`, only to such).
+
+    Within a component, states are in post-order, so that few terms lead to a later one.
+    """
     n = len(row_ptr) - 1
     unseen, dropped, kept = 0, -1, -2
-    mark = np.empty(n + 2, np.int64)  # or, while a state is on the stack, its height there plus one
+    mark = np.empty(
+        n + 2, np.int64
+    )  # or, until its component is complete, how many open states precede it, plus 1
     low, cursor = np.empty(n, np.int64), np.empty(n, np.int64)
-    stack, path = np.empty(n, np.int64), np.empty(n, np.int64)
+    stack, path = np.empty(n, np.int64), np.empty(n, np.int64)  # `stack` is in order of finishing
     order, component_ptr = np.empty(n, np.int64), np.empty(n + 1, np.int64)
     for state in range(n):
         mark[state] = unseen
@@ -163,7 +169,6 @@ def _components(
         while depth:
             state = path[depth - 1]
             if mark[state] == unseen:
-                stack[height] = state
                 height += 1
                 mark[state] = low[state] = height
                 cursor[state] = row_ptr[state]
@@ -178,22 +183,23 @@ def _components(
                 depth += 1
                 continue
             depth -= 1
+            stack[height - depth - 1] = state
             if low[state] < mark[state]:
                 continue
-            bottom = mark[state] - 1
+            bottom, top = mark[state] - 1 - depth, height - depth
             to_kept = to_dropped = False
-            for place in range(bottom, height):
+            for place in range(bottom, top):
                 for term in range(row_ptr[stack[place]], row_ptr[stack[place] + 1]):
                     to_kept |= live[term] and mark[target[term]] == kept
                     to_dropped |= live[term] and mark[target[term]] == dropped
             keep = to_kept and not (strict and to_dropped)
-            for place in range(height - 1, bottom - 1, -1):
+            for place in range(bottom, top):
                 mark[stack[place]] = kept if keep else dropped
                 order[size] = stack[place]
                 size += keep
             count += keep
             component_ptr[count] = size
-            height = bottom
+            height = bottom + depth
     node = np.empty(n + 2, np.int32)
     for state in range(n + 2):
         node[state] = size + (state != n)

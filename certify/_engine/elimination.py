@@ -42,7 +42,6 @@ class Elimination:
             plan = Plan(flat[1:], flat, nothing, flat, nothing, 0)
         self._plan = (plan.order, plan.earlier_ptr, plan.earlier, plan.later_ptr, plan.later)
         self._rows = 0 if chain.acyclic else chain.n
-        self.size = len(plan.earlier) + len(plan.later) + 4 * self._rows
         roundings = _roundings(
             chain.component_ptr, chain.row_ptr, chain.target, plan.earlier_ptr, plan.later_ptr
         )

@@ -1,7 +1,7 @@
 """The value of one policy in each scenario."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from . import lanes, precise
 from .bracket import Method, Problem, has_zeros
 from .chain import cut
 from .elimination import UNDERFLOW, Elimination, Prepare
+from .lumping import lumped
 from .refinement import refine
 from .solver import Solver
+from .squeeze import Squeeze
 from .system import System
 
 
@@ -22,7 +24,10 @@ class Evaluation(Problem):
     def __init__(self, system: System, weights: Floats, present: Bools | None = None) -> None:
         super().__init__(system, present)
         self._given = weights
-        self._solver = Solver(cut(system, weights > 0, present))
+        chain, fragile = lumped(cut(system, weights > 0, present), weights)
+        # For an infinite reward, the way to miss the goal may have probability 0.
+        self._fragile = self._entries if chain.infinite else np.flatnonzero(fragile)
+        self._solver = Solver(chain)
         self._chain = self._solver.chain
         self._weights = weights[self._chain.source][None]
 
@@ -34,23 +39,27 @@ class Evaluation(Problem):
         return Evaluation(self.system, self._given, present)
 
     def _trusted(self, table: Floats) -> Bools:
-        if self._chain.infinite:  # the way to miss the goal may have probability 0
-            return ~has_zeros(table, self._entries)
-        return np.ones(table.shape[1], dtype=bool)
+        return ~has_zeros(table, self._fragile)
 
     def _quick(self) -> Iterator[Method]:
         if self._chain.infinite:
             yield infinite
-        elif (krylov := self._solver.krylov) is not None:
-            yield partial(self._refine, krylov.prepare)
-            yield partial(self._refine, partial(krylov.prepare, dtype=np.float64))
-        else:
+        elif self._solver.direct:
             yield from self._direct()
+        else:
+            if self._solver.sweepable and self._chain.reward is None:
+                yield self._squeeze
+            for prepare in self._solver.preparations(thorough=False):
+                yield partial(self._refine, prepare)
 
     def _slow(self) -> Iterator[Method]:
-        if self._solver.krylov is not None:
+        if not self._solver.direct:
             yield from self._direct()
         yield lambda table, _: precise.evaluate(self._chain, self._weights[0], table)
+
+    @cached_property
+    def _squeeze(self) -> Squeeze:
+        return Squeeze(self._chain, self._weights[0])
 
     def _direct(self) -> Iterator[Method]:
         if (elimination := self._solver.elimination) is not None:

@@ -39,7 +39,7 @@ MOST_ITERATIONS = 150
 
 
 class Krylov:
-    """Converges fastest on a chain in the order of `nearest_first`."""
+    """Converges fast if few terms lead to a later state, or else in the order of `nearest_first`."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
@@ -48,7 +48,6 @@ class Krylov:
         self._ends = states[self._inner], chain.target[self._inner].astype(np.int64)
         self._forward = self._pattern(*self._ends)
         self._shadow = np.random.default_rng(0).random(chain.n)
-        self.size = len(self._inner) // 2 + 8 * chain.n
 
     def _pattern(self, rows: Ints, columns: Ints) -> Pattern:
         chain = self._chain

@@ -17,14 +17,15 @@ from upmdp_gym._scenario_input import as_scenarios
 
 from . import bellman, lanes, precise
 from .bracket import Method, Problem, allowed, has_zeros
-from .chain import nearest_first
 from .elimination import UNDERFLOW, Elimination, Prepare
 from .evaluation import infinite
 from .graph import Graph
+from .lumping import lumped
 from .quotient import Quotient
 from .refinement import ENOUGH_LEAK
 from .search import Search
 from .solver import Solver
+from .squeeze import Squeeze
 from .system import System, compiled
 
 # Bonuses, as shares of the tolerance. The bracket's width is the bonus times the length of a run.
@@ -42,7 +43,10 @@ class Optimum(Problem):
         self._quotient = Quotient(system, more, present)
         self._fragile = self._quotient.fragile
         chain = self._quotient.chain(everywhere)
-        self._solver = Solver(chain if chain.acyclic else nearest_first(chain))
+        if not everywhere:
+            chain, fragile = lumped(chain)
+            self._fragile = np.union1d(self._fragile, np.flatnonzero(fragile))
+        self._solver = Solver(chain)
         self._chain = self._solver.chain
 
     @property
@@ -73,6 +77,8 @@ class Optimum(Problem):
             return
         if self._chain.acyclic:
             yield self._sweep
+        elif self._solver.sweepable and self._chain.reward is None:
+            yield self._squeeze
         for prepare in self._solver.preparations(thorough=False):
             yield partial(self._bracket, prepare)
 
@@ -88,13 +94,17 @@ class Optimum(Problem):
         return graph.steerable(graph.goal, graph.every_choice)[1]
 
     @cached_property
+    def _squeeze(self) -> Squeeze:
+        return Squeeze(self._chain, None, self._direction)
+
+    @cached_property
     def _sweep_error(self) -> float:
         return Elimination(self._chain, None).relative_error
 
     def _sweep(self, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
         packed = lanes.pack(table)
         x = self._chain.blank(len(packed))
-        bellman.sweep(self._chain.choices, self._direction, 1, packed, x, np.ones((len(x), lanes.LANES)))
+        bellman.sweep(self._chain.choices, self._direction, 1, packed, x)
         values = self._chain.start_value(x)
         return values, self._sweep_error * values + UNDERFLOW
 
@@ -114,7 +124,12 @@ class Optimum(Problem):
         upper = np.full_like(lower, 1.0 if chain.reward is None else np.inf)
 
         def tighten(side: float, bonus: float, open_: Bools, leash: Floats | float = np.inf) -> Bools:
-            proven = search.settle(side, bonus, open_, leash)
+            def content(value: Floats, change: Floats) -> Bools:
+                enough = allowed(tolerance, value)
+                closed = (value - lower if side > 0 else upper - value) < enough
+                return closed | ((np.abs(change) < enough / 100) & (bonus == tolerance * _BONUSES[0]))
+
+            proven = search.settle(side, bonus, open_, leash, content)
             bound, tighter = (upper, np.fmin) if side > 0 else (lower, np.fmax)
             tighter(bound, search.value + side * search.rounding, out=bound, where=proven)
             return proven
@@ -125,11 +140,11 @@ class Optimum(Problem):
         open_ = wide()
         for share in _BONUSES:
             # The side that a policy can attain goes first, since its penalty keeps runs short.
-            open_ = tighten(-self._direction, share * tolerance, open_) & wide()
+            open_ = tighten(-self._direction, tolerance * share, open_) & wide()
             if not open_.any():
                 break
             attained = search.high.copy(), search.low.copy()
-            tighten(self._direction, share * tolerance, open_, 100 * allowed(tolerance, search.value))
+            tighten(self._direction, tolerance * share, open_, 100 * allowed(tolerance, search.value))
             open_ &= wide()
             if not open_.any():
                 break

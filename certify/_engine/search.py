@@ -4,6 +4,8 @@ Values are held as a high and a low part. A run of 1e10 steps needs gains below 
 differences of single floats can't show.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from upmdp_gym._arrays import Bools, Floats, Ints
@@ -14,8 +16,9 @@ from .elimination import Prepare
 from .refinement import approach
 
 _FIRST_SWEEPS = 40
-_SWEEPS = 6  # after each step, while the gains are large: they mend what an inexact solve spoils
-_MOST_STEPS = 100
+# After a step. They mend what an inexact solve spoils, and carry a change of choice across many states.
+_SWEEPS = 8
+_MOST_STEPS = 200
 
 
 class Search:
@@ -35,7 +38,7 @@ class Search:
             approach(chain, prepare(table, self.weights), table, self.weights, self.high, 1e-12)
         elif direction < 0 and chain.reward is None:
             self.high[:, : chain.n] = 1
-        self._sweep(1 if chain.acyclic else _FIRST_SWEEPS, np.ones(self.size.shape, dtype=bool))
+        bellman.sweep(chain.choices, direction, 1 if chain.acyclic else _FIRST_SWEEPS, table, self.high)
 
     @property
     def value(self) -> Floats:
@@ -50,34 +53,40 @@ class Search:
         )
 
     def settle(
-        self, side: float, bonus: float, open_: Bools | bool = True, leash: Floats | float = np.inf
+        self,
+        side: float,
+        bonus: float,
+        open_: Bools | bool = True,
+        leash: Floats | float = np.inf,
+        content: Callable[[Floats, Floats], Bools] | None = None,
     ) -> Bools:
         """Solve the `open_` lanes with `side * bonus` added to each gain, and return where that worked.
 
         There, the values are proven to be above the optimum (`side` 1) or below it (-1). With `side` 0,
         the gains are below `bonus`. A lane is given up once its value has moved by more than `leash`.
+        A proven lane stops early if it is `content` with its value and its last change.
         """
         chain, origin = self._chain, self.value
         residual = lanes.full(len(self._table), chain.n + 2)
         violation, size, excess = self._results
-        inputs = chain.choices, self._direction, side, self._table, (self.high, self.low), bonus
+        values, value, going = (self.high, self.low), origin + np.inf, open_
+        inputs = chain.choices, self._direction, side, self._table, values, bonus
         for step in range(_MOST_STEPS + 1):
             bellman.greedy(*inputs, self.weights, residual, self._results)
-            value = self.value
-            scale = np.maximum(1, value)
-            done = (violation < 0) & (excess < 3 * bonus) if side else size < bonus * scale
-            open_ = open_ & (np.abs(value - origin) <= leash) & np.isfinite(size)
-            going = open_ & ~done
+            before, value = value, self.value
+            proven = violation < 0 if side else size < bonus * np.maximum(1, value)
+            close = (
+                (excess < 3 * bonus) | (not side) | (content is not None and content(value, value - before))
+            )
+            going = going & ~(proven & close) & (np.abs(value - origin) <= leash) & np.isfinite(size)
             if step == _MOST_STEPS or not going.any():
                 break
             shrink = np.clip(np.maximum(excess, bonus / excess / 10), 1e-4, 3e-3)
             self._prepare(self._table, self.weights)(residual, np.where(going, shrink, 1))
             bellman.advance(self.high, self.low, residual, going.astype(np.float64))
-            self._sweep(_SWEEPS, going & (excess > np.maximum(1e-8 * scale, 1e3 * bonus)))
-        settled: Bools = open_ & done
+            wanted = (going & ((excess > 100 * bonus) | ((step >= 4) & (excess > 2 * bonus)))).astype(
+                np.float64
+            )
+            bellman.relax(chain.choices, self._direction, side, bonus, _SWEEPS, self._table, values, wanted)
+        settled: Bools = open_ & proven
         return settled
-
-    def _sweep(self, count: int, wanted: Bools) -> None:
-        bellman.sweep(
-            self._chain.choices, self._direction, count, self._table, self.high, wanted.astype(np.float64)
-        )

@@ -56,8 +56,13 @@ class Sensitivity:
         if len(scenarios) * system.n_entries <= _MOST_KEPT:
             self._tables = self._compiled.table(model, scenarios)
         self._guesses = None  # each scenario's last values and visits, from which an iterative solve starts
-        if self._solver.krylov is not None and len(scenarios) * chain.n <= _MOST_KEPT:
+        if not self._solver.direct and len(scenarios) * chain.n <= _MOST_KEPT:
             self._guesses = np.zeros((2, len(scenarios), chain.n))
+
+    @property
+    def work(self) -> int:
+        """About what valuing one policy in every scenario costs, in passes over a transition."""
+        return len(self._scenarios) * len(self._chain.target) * (4 if self._solver.direct else 32)
 
     def values(self, weights: Floats, accuracy: float = 1e-6, among: Ints | None = None) -> Floats:
         """The model's value in each scenario, or in those `among`. `weights` (C,) is the policy."""
@@ -92,13 +97,14 @@ class Sensitivity:
         self, picked: Ints, weights: Floats, accuracy: float, both: bool
     ) -> tuple[Floats, Floats, Floats]:
         """The table, the values and, if `both`, the visits, in lanes."""
-        chain, krylov = self._chain, self._solver.krylov
+        chain = self._chain
         if self._tables is None:
             table = lanes.pack(self._compiled.table(self._model, self._scenarios._take(picked)))
         else:
             table = lanes.pack(self._tables[:, picked])
-        if krylov is None:
+        if self._solver.direct:
             return table, *self._eliminate(table, weights, both)
+        krylov = self._solver.krylov
         x, visits = (
             self._with_sink(chain.blank(len(table))),
             lanes.full(len(table), chain.n + 2 if both else 0),

@@ -33,6 +33,7 @@ class System:
     initial: Floats  # (n + 2,)
     n_entries: int
     leak: float  # every choice ends the run with at least this probability
+    leak_entry: int  # where the table holds that, if it is not 0
 
     @property
     def n(self) -> int:
@@ -152,5 +153,16 @@ def _compile(model: UPMDP) -> Compiled:
         size += 2 * count + len(keys)
     initial = np.bincount(node, model.initial, minlength=n + 2).astype(np.float64)
     choice_ptr = pointers(enabled.sum(axis=1))
-    system = System(choice_ptr, term_ptr, target, entry, reward, rows, initial, size, 1 - model.discount)
+    system = System(
+        choice_ptr,
+        term_ptr,
+        target,
+        entry,
+        reward,
+        rows,
+        initial,
+        size,
+        1 - model.discount,
+        len(dynamics.table),
+    )
     return Compiled(system, model.discount, objective.nested, gated)

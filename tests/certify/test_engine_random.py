@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import certify
-from certify._engine import precise, solver
+from certify._engine import lumping, precise, solver
 from certify._engine.optimum import optimal_actions
 from certify._values import bracketed, bracketed_optimum
 from tests import oracles
@@ -12,14 +12,15 @@ from tests import oracles
 EXTREME = (0.0, 1.0, 1e-7, 1 - 1e-7, 1e-13, 1 - 1e-13, 1e-40, 1e-150, 1e-310)
 
 
-@pytest.fixture(params=["elimination", "krylov"])
+@pytest.fixture(params=["elimination", "sweeps", "krylov"])
 def method(request, monkeypatch):
-    if request.param == "krylov":
-        monkeypatch.setattr(
-            solver,
-            "plan",
-            lambda chain, most, fill, plan=solver.plan: plan(chain, most, fill) if most > 1e10 else None,
-        )
+    """Makes small models take the paths of large ones."""
+    monkeypatch.setattr(solver, "sweeps_suffice", lambda chain: request.param == "sweeps")
+    if request.param != "elimination":
+        monkeypatch.setattr(solver, "_SMALL", -(10**9))
+    if request.param != "krylov":
+        monkeypatch.setattr(lumping, "_LEAST_TERMS", 1)
+        monkeypatch.setattr(lumping, "_WORTHWHILE", 0.999)
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def assert_brackets(found, truths, tolerance=1e-8):
     assert (errors <= tolerance * np.maximum(1, values)).all()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(28))
 def test_values_are_within_their_bounds(seed, method, floats_only):
     rng, model = draw_model(seed, (1, 9))
     policy, scenarios = oracles.random_policy(rng, model), oracles.random_scenarios(rng, model, 11)
@@ -57,7 +58,7 @@ def test_values_are_within_their_bounds(seed, method, floats_only):
     assert_brackets(bracketed(model, policy, scenarios, 1e-3), truths, 1e-3)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(28))
 def test_optima_are_within_their_bounds_and_attained(seed, method, floats_only):
     rng, model = draw_model(seed, (2, 6))
     scenarios = oracles.random_scenarios(rng, model, 4)
@@ -69,7 +70,7 @@ def test_optima_are_within_their_bounds_and_attained(seed, method, floats_only):
         assert oracles.exact_value(model, policy, scenario) == pytest.approx(truth, abs=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(100, 124))
+@pytest.mark.parametrize("seed", range(100, 116))
 def test_rare_and_denormal_probabilities(seed, method):
     rng, model = draw_model(seed, (2, 5), width=2, discount=1)
     policy, scenarios = oracles.random_policy(rng, model), oracles.random_scenarios(rng, model, 5, EXTREME)
@@ -114,3 +115,16 @@ def test_gradient_matches_differences(seed, method):
     )
     slope = (certify.gradient(model, policy, scenarios, weights=weights) * (other - policy)).sum()
     assert slope == pytest.approx((ahead - behind) / 2e-5, rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_twin_states_are_merged_without_changing_a_value(seed, method):
+    """Every state comes twice, and each branch leads to either copy."""
+    rng, single = draw_model(seed, (3, 6), spread=0)
+    double = oracles.doubled(rng, single)
+    policy, scenarios = oracles.random_policy(rng, single), oracles.random_scenarios(rng, single, 4)
+    truths = [oracles.exact_value(single, policy, scenario) for scenario in scenarios]
+    assert_brackets(bracketed(double, np.tile(policy, (2, 1)), scenarios), truths)
+    assert_brackets(
+        bracketed_optimum(double, scenarios), [oracles.exact_optimum(single, s) for s in scenarios]
+    )

@@ -56,12 +56,14 @@ def greedy(
     tables: Floats,
     values: tuple[Floats, Floats],
     bonus: float,
+    wanted: Floats,
     policies: Floats,
     residuals: Floats,
     results: Floats,
 ) -> None:
     """The best choices and their residuals, for values that are the sum of a high and a low part.
 
+    Blocks with no `wanted` lane are skipped.
     Each gain first gets `side` times the sum of `bonus` and a multiple of the gain's rounding error.
     `results[0]` is negative only if every state's best gain, with no bonus, surely has the sign of `-side`.
     `results[1]` bounds the size of the best gains, and `results[2]` is that size beyond their rounding.
@@ -69,6 +71,8 @@ def greedy(
     choice_ptr, term_ptr, target, entry, reward = choices
     mode = flush_denormals()
     for block in range(len(tables)):
+        if total(load(wanted, block)) == 0:
+            continue
         table, high, low = tables[block], values[0][block], values[1][block]
         weights, residual = policies[block], residuals[block]
         size = excess = zero = like(high, 0)
@@ -125,7 +129,7 @@ def advance(highs: Floats, lows: Floats, changes: Floats, wanted: Floats) -> Non
     """Add `changes` in the `wanted` lanes."""
     for block in range(len(highs)):
         high, low, change, keep = highs[block], lows[block], changes[block], load(wanted, block)
-        for state in range(len(high) - 2):
+        for state in range(len(high) - 2 if total(keep) else 0):
             here, rest = _added(load(high, state), load(low, state), load(change, state), keep)
             store(high, state, here)
             store(low, state, rest)

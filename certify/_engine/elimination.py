@@ -23,7 +23,7 @@ UNDERFLOW = 1e-60  # so this is far more than all underflows together can do to 
 
 Correct = Callable[[Floats, Floats], None]
 """Replaces right-hand sides by rough solutions, given the factor (blocks, LANES) by which each lane's
-residual should shrink. A lane whose factor is 1 or more becomes zero."""
+residual should shrink. A lane whose factor is 1 or more may get anything."""
 
 Prepare = Callable[[Floats, Floats], Correct]
 """Makes one from a table and weights in lanes."""
@@ -64,8 +64,10 @@ class Elimination:
 
     def prepare(self, table: Floats, weights: Floats) -> Correct:
         def correct(right: Floats, shrink: Floats) -> None:
-            self.solve(table, weights, right)
-            np.copyto(right, 0.0, where=shrink[:, None] >= 1)
+            wanted = np.concatenate([[False], (shrink < 1).any(axis=1), [False]])
+            for first, stop in np.flatnonzero(np.diff(wanted)).reshape(-1, 2):
+                part = slice(first, stop)
+                self.solve(table[part], weights if len(weights) == 1 else weights[part], right[part])
 
         return correct
 

@@ -31,33 +31,43 @@ from .lanes import (
     total,
 )
 
-# Row i's slots are ptr[2i]:ptr[2i+1] below the diagonal and ptr[2i+1]:ptr[2i+2] above it. Each has
-# a column, a table entry, a choice, and the slot that mirrors it in the diagonal, or -1.
+# Row i's slots are ptr[3i]:ptr[3i+1] outside its segment, then up to ptr[3i+2] below the diagonal, then
+# up to ptr[3i+3] above it. Each has a column, a table entry, a choice, and the slot that mirrors it, or -1.
 Pattern = tuple[Ints, Ints, Ints, Ints, Ints]
 
 MOST_ITERATIONS = 150
+_OWN_SEGMENT = 32  # states in a component
 
 
 class Krylov:
-    """Converges fast if few terms lead to a later state, or else in the order of `nearest_first`."""
+    """Converges fast if few terms lead to a later state, or else in the order of `nearest_first`.
+
+    It solves one segment after another: a large component, or a run of small ones.
+    """
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
-        states = owners(chain.row_ptr)
         self._inner = np.flatnonzero(chain.target < chain.n)
-        self._ends = states[self._inner], chain.target[self._inner].astype(np.int64)
+        self._ends = owners(chain.row_ptr)[self._inner], chain.target[self._inner].astype(np.int64)
+        large = np.flatnonzero(np.diff(chain.component_ptr) >= _OWN_SEGMENT)
+        self._segment_ptr = np.union1d(chain.component_ptr[np.concatenate([large, large + 1])], [0, chain.n])
         self._forward = self._pattern(*self._ends)
         self._shadow = np.random.default_rng(0).random(chain.n)
 
     def _pattern(self, rows: Ints, columns: Ints) -> Pattern:
-        chain = self._chain
-        keys = rows * chain.n + columns
+        chain, segment = self._chain, owners(self._segment_ptr)
+
+        def parts(rows: Ints, columns: Ints) -> Ints:
+            return 3 * rows + np.where(segment[rows] == segment[columns], 1 + (columns > rows), 0)
+
+        part = parts(rows, columns)
+        keys = part * chain.n + columns
         slots = np.argsort(keys, kind="stable")
         keys, rows, columns, terms = keys[slots], rows[slots], columns[slots], self._inner[slots]
-        mirrored = columns * chain.n + rows
+        mirrored = parts(columns, rows) * chain.n + rows
         mirror = np.minimum(np.searchsorted(keys, mirrored), len(keys) - 1)
         return (
-            pointers(np.bincount(2 * rows + (columns > rows), minlength=2 * chain.n)),
+            pointers(np.bincount(part, minlength=3 * chain.n)),
             columns.astype(np.int32),
             chain.entry[terms],
             chain.choice_of[terms],
@@ -74,15 +84,15 @@ class Krylov:
         """Assemble and factor the matrices of these scenarios."""
         n, blocks = self._chain.n, len(table)
         pattern = self._transposed if transposed else self._forward
-        matrix = (
-            lanes.empty(blocks, len(self._inner), dtype),
-            *(lanes.empty(blocks, n, dtype) for _ in "ab"),
-        )
+        matrix = tuple(lanes.empty(blocks, rows, dtype) for rows in (len(self._inner), n, n))
         _assemble(self._chain.terms, pattern, table, weights, matrix)
         scratch, shadow = lanes.empty(6, n, dtype), self._shadow.astype(dtype)
+        segments = np.column_stack([self._segment_ptr[:-1], self._segment_ptr[1:]])[
+            :: -1 if transposed else 1
+        ].copy()
 
         def correct(right: Floats, shrink: Floats) -> None:
-            _bicgstab(pattern[0], pattern[1], matrix, shadow, scratch, right, shrink)
+            _solve(segments, pattern[0], pattern[1], matrix, shadow, scratch, right, shrink)
 
         return correct
 
@@ -106,12 +116,12 @@ def _assemble(
             for term in range(at(row_ptr, row), at(row_ptr, row + 1)):
                 leaving = fma(load(table, at(entry, term)), load(weights, at(choice, term)), leaving)
             pivot = leaving
-            for slot in range(at(ptr, 2 * row), at(ptr, 2 * row + 1)):
+            for slot in range(at(ptr, 3 * row + 1), at(ptr, 3 * row + 2)):
                 if at(mirror, slot) >= 0:
                     p = load(table, at(slot_entry, slot)) * load(weights, at(slot_choice, slot))
                     pivot = pivot - p * load(values, at(mirror, slot))
             inverse = 1 / larger(pivot, 1e-4 * leaving)
-            for slot in range(at(ptr, 2 * row), at(ptr, 2 * row + 2)):
+            for slot in range(at(ptr, 3 * row), at(ptr, 3 * row + 3)):
                 p = load(table, at(slot_entry, slot)) * load(weights, at(slot_choice, slot))
                 store(values, slot, p * inverse)
             store(diagonal, row, leaving * inverse - 2)
@@ -120,31 +130,42 @@ def _assemble(
 
 
 @kernel
-def _sweep_down(ptr: Ints, column: Ints, values: Lanes, source: Lanes, result: Lanes) -> None:
-    for row in range(len(source) - 1, -1, -1):
+def _sweep_down(
+    first: int, stop: int, ptr: Ints, column: Ints, values: Lanes, source: Lanes, result: Lanes
+) -> None:
+    for row in range(stop - 1, first - 1, -1):
         value = load(source, row)
-        for slot in range(at(ptr, 2 * row + 2) - 1, at(ptr, 2 * row + 1) - 1, -1):
+        for slot in range(at(ptr, 3 * row + 3) - 1, at(ptr, 3 * row + 2) - 1, -1):
             value = fma(load(values, slot), load(result, at(column, slot)), value)
         store(result, row, value)
 
 
 @kernel
 def _apply(
-    ptr: Ints, column: Ints, values: Lanes, diagonal: Lanes, source: Lanes, work: Lanes, result: Lanes
+    first: int,
+    stop: int,
+    ptr: Ints,
+    column: Ints,
+    values: Lanes,
+    diagonal: Lanes,
+    source: Lanes,
+    work: Lanes,
+    result: Lanes,
 ) -> None:
     """result = (I - L)^-1 A (I - U)^-1 source."""
-    _sweep_down(ptr, column, values, source, result)
-    for row in range(len(source)):
+    _sweep_down(first, stop, ptr, column, values, source, result)
+    for row in range(first, stop):
         swept = load(result, row)
         value = fma(load(diagonal, row), swept, load(source, row))
-        for slot in range(at(ptr, 2 * row), at(ptr, 2 * row + 1)):
+        for slot in range(at(ptr, 3 * row + 1), at(ptr, 3 * row + 2)):
             value = fma(load(values, slot), load(work, at(column, slot)), value)
         store(work, row, value)
         store(result, row, swept + value)
 
 
 @kernel
-def _bicgstab(
+def _solve(
+    segments: Ints,
     ptr: Ints,
     column: Ints,
     matrix: tuple[Lanes, Lanes, Lanes],
@@ -158,47 +179,60 @@ def _bicgstab(
     mode = flush_denormals()
     for block in range(len(rights)):
         values, diagonal, scale, right = matrix[0][block], matrix[1][block], matrix[2][block], rights[block]
-        size = like(right, 1e-290)
+        size, shrink = like(right, 1e-290), like(y, load(shrinks, block))
         for row in range(n):
             size = larger(size, magnitude(load(right, row) * load(scale, row)))
         unit = 1 / size
-        rho = norm = zero = like(y, 0)
+        whole = zero = like(y, 0)
         for row in range(n):
             value = like(y, load(right, row) * load(scale, row) * unit)
-            for slot in range(at(ptr, 2 * row), at(ptr, 2 * row + 1)):
+            store(y, row, value)
+            for slot in range(at(ptr, 3 * row + 1), at(ptr, 3 * row + 2)):
                 value = fma(load(values, slot), load(r, at(column, slot)), value)
             store(r, row, value)
-            store(p, row, value)
-            store(y, row, zero)
-            rho, norm = fma(load(shadow, row), value, rho), fma(value, value, norm)
-        enough = norm * load(shrinks, block) * load(shrinks, block)
-        # A lane that is done takes steps of length zero, so that it does not depend on the others.
-        for _ in range(MOST_ITERATIONS):
-            if total(if_greater(norm, enough, 1, 0)) == 0:
-                break
-            _apply(ptr, column, values, diagonal, p, work, v)
-            along = zero
-            for row in range(n):
-                along = fma(load(shadow, row), load(v, row), along)
-            alpha = if_greater(norm, enough, if_greater(magnitude(along), 0, rho / along, 0), 0)
-            for row in range(n):
-                store(r, row, load(r, row) - alpha * load(v, row))
-            _apply(ptr, column, values, diagonal, r, work, t)
-            across = square = zero
-            for row in range(n):
-                across = fma(load(t, row), load(r, row), across)
-                square = fma(load(t, row), load(t, row), square)
-            omega = if_greater(norm, enough, if_greater(square, 0, across / square, 0), 0)
-            before, rho, norm = rho, zero, zero
-            for row in range(n):
-                store(y, row, fma(alpha, load(p, row), fma(omega, load(r, row), load(y, row))))
-                value = load(r, row) - omega * load(t, row)
+            whole = fma(value, value, whole)
+        for segment in range(len(segments)):
+            first, stop = segments[segment, 0], segments[segment, 1]
+            rho = norm = zero
+            for row in range(first, stop):
+                value = load(y, row)
+                for slot in range(at(ptr, 3 * row), at(ptr, 3 * row + 1)):
+                    value = fma(load(values, slot), load(work, at(column, slot)), value)
+                for slot in range(at(ptr, 3 * row + 1), at(ptr, 3 * row + 2)):
+                    value = fma(load(values, slot), load(r, at(column, slot)), value)
                 store(r, row, value)
+                store(p, row, value)
+                store(y, row, zero)
                 rho, norm = fma(load(shadow, row), value, rho), fma(value, value, norm)
-            beta = if_greater(magnitude(before * omega), 0, rho * alpha / (before * omega), 0)
-            for row in range(n):
-                store(p, row, fma(beta, load(p, row) - omega * load(v, row), load(r, row)))
-        _sweep_down(ptr, column, values, y, work)
+            enough = larger(whole * shrink * shrink * ((stop - first) / n), 1e-12 * norm)
+            enough = if_greater(1, shrink, enough, norm)
+            # A lane that is done takes steps of length zero, so that it does not depend on the others.
+            for _ in range(MOST_ITERATIONS):
+                if total(if_greater(norm, enough, 1, 0)) == 0:
+                    break
+                _apply(first, stop, ptr, column, values, diagonal, p, work, v)
+                along = zero
+                for row in range(first, stop):
+                    along = fma(load(shadow, row), load(v, row), along)
+                alpha = if_greater(norm, enough, if_greater(magnitude(along), 0, rho / along, 0), 0)
+                for row in range(first, stop):
+                    store(r, row, load(r, row) - alpha * load(v, row))
+                _apply(first, stop, ptr, column, values, diagonal, r, work, t)
+                across = square = zero
+                for row in range(first, stop):
+                    across = fma(load(t, row), load(r, row), across)
+                    square = fma(load(t, row), load(t, row), square)
+                omega = if_greater(norm, enough, if_greater(square, 0, across / square, 0), 0)
+                before, rho, norm = rho, zero, zero
+                for row in range(first, stop):
+                    store(y, row, fma(alpha, load(p, row), fma(omega, load(r, row), load(y, row))))
+                    value = load(r, row) - omega * load(t, row)
+                    store(r, row, value)
+                    rho, norm = fma(load(shadow, row), value, rho), fma(value, value, norm)
+                beta = if_greater(magnitude(before * omega), 0, rho * alpha / (before * omega), 0)
+                for row in range(first, stop):
+                    store(p, row, fma(beta, load(p, row) - omega * load(v, row), load(r, row)))
+            _sweep_down(first, stop, ptr, column, values, y, work)
         for row in range(n):
             store(right, row, size * load(work, row))
     restore(mode)

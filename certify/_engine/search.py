@@ -31,7 +31,7 @@ class Search:
         blocks = len(table)
         self.high, self.low = chain.blank(blocks), lanes.full(blocks, chain.n + 2)
         self.weights = lanes.full(blocks, chain.n_choices)  # 1 for each state's best choice
-        self._results = lanes.empty(3, blocks)
+        self._results = lanes.full(3, blocks, np.nan)
         self.size: Floats = self._results[1]  # a bound on the best gains
         if start is not None:
             self.weights[:, start] = 1
@@ -69,10 +69,10 @@ class Search:
         chain, origin = self._chain, self.value
         residual = lanes.full(len(self._table), chain.n + 2)
         violation, size, excess = self._results
-        values, value, going = (self.high, self.low), origin + np.inf, open_
+        values, value, going = (self.high, self.low), origin + np.inf, open_ & np.ones(size.shape, dtype=bool)
         inputs = chain.choices, self._direction, side, self._table, values, bonus
         for step in range(_MOST_STEPS + 1):
-            bellman.greedy(*inputs, self.weights, residual, self._results)
+            bellman.greedy(*inputs, going.astype(np.float64), self.weights, residual, self._results)
             before, value = value, self.value
             proven = violation < 0 if side else size < bonus * np.maximum(1, value)
             close = (

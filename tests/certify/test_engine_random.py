@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import certify
-from certify._engine import lumping, precise, solver
+from certify._engine import krylov, lumping, precise, solver
 from certify._engine.optimum import optimal_actions
 from certify._values import bracketed, bracketed_optimum
 from tests import oracles
@@ -18,6 +18,7 @@ def method(request, monkeypatch):
     monkeypatch.setattr(solver, "sweeps_suffice", lambda chain: request.param == "sweeps")
     if request.param != "elimination":
         monkeypatch.setattr(solver, "_SMALL", -(10**9))
+        monkeypatch.setattr(krylov, "_OWN_SEGMENT", 2)
     if request.param != "krylov":
         monkeypatch.setattr(lumping, "_LEAST_TERMS", 1)
         monkeypatch.setattr(lumping, "_WORTHWHILE", 0.999)

@@ -1,0 +1,235 @@
+"""The game's inner loops. A choice's *gain* is its reward plus the sum of p * (x[target] - x[state])."""
+
+from typing import Any
+
+import numba
+
+from certify._engine.lanes import ROUNDOFF, at, flush_denormals, kernel, restore
+from upmdp_gym._arrays import Bools, Floats, Ints
+
+Rows = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]
+Scratch = tuple[Floats, Floats, Ints]  # for one choice's terms: their rises, probabilities and order
+
+_UNDERFLOW = 1e-300
+_PATIENCE = 24  # sweeps in which a component's bracket must halve
+
+
+def _inlined(function: Any) -> Any:
+    # A call would count references to every array, which costs more than a short row does.
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
+@_inlined
+def _respond(rows: Rows, scratch: Scratch, choice: int, wish: float) -> tuple[float, float, float]:
+    """Nature's probabilities for the rises in `scratch`. It wants a gain with the sign of `wish`.
+
+    Returns the gain without the reward, a bound on its rounding, and the probability of leaving.
+    """
+    term_ptr, _, low, high, least, most, _ = rows
+    rises, p, order = scratch
+    first = at(term_ptr, choice)
+    count, free = at(term_ptr, choice + 1) - first, 0
+    for term in range(count):
+        p[term] = low[first + term]
+        if high[first + term] > p[term]:
+            order[free] = term
+            free += 1
+    gap = free // 3 if free > 16 else 1
+    while gap:  # Shell's sort, nature's favourite first
+        for place in range(gap, free):
+            term, hole = order[place], place
+            while hole >= gap and wish * rises[order[hole - gap]] < wish * rises[term]:
+                order[hole] = order[hole - gap]
+                hole -= gap
+            order[hole] = term
+        gap = 1 if gap == 2 else gap // 3
+    gain = spread = leaving = taken = 0.0
+    for place in range(free):
+        term = order[place]
+        left = (most[choice] if wish * rises[term] > 0 else least[choice]) - taken
+        if left < -count * ROUNDOFF * taken:
+            break
+        spread += taken * abs(rises[term])  # for the rounding in `left`
+        room = high[first + term] - p[term]
+        p[term] = high[first + term] if left >= room else p[term] + max(left, 0.0)
+        taken += min(room, max(left, 0.0))
+    for term in range(count):
+        gain += p[term] * rises[term]
+        spread += p[term] * abs(rises[term])
+        leaving += p[term]
+    return gain, (2 * count + 8) * ROUNDOFF * spread, leaving
+
+
+@_inlined
+def _rises(rows: Rows, scratch: Scratch, choice: int, x: Floats, here: float) -> None:
+    first = at(rows[0], choice)
+    for term in range(first, at(rows[0], choice + 1)):
+        scratch[0][term - first] = x[at(rows[1], term)] - here
+
+
+@kernel
+def attract(
+    component_ptr: Ints,
+    choice_ptr: Ints,
+    rows: Rows,
+    scratch: Scratch,
+    agent_leads: bool,
+    sure: bool,
+    usable: Bools,
+    marks: Floats,
+    picks: Ints,
+    p: Floats,
+) -> None:
+    """See `Game.winnable`. A node's mark is 1 once won; if the goal must be `sure`, -1 once lost."""
+    term_ptr, target = rows[0], rows[1]
+    for component in range(len(component_ptr) - 1):
+        first, stop = component_ptr[component], component_ptr[component + 1]
+        again = True
+        while again:
+            growing, turn = True, 0
+            while growing:
+                growing, turn = False, turn + 1
+                for place in range(first, stop):
+                    state = place if turn % 2 else first + stop - 1 - place
+                    if marks[state] != 0:
+                        continue
+                    won = not agent_leads
+                    for choice in range(choice_ptr[state], choice_ptr[state + 1]):
+                        if agent_leads and not usable[choice]:
+                            continue
+                        _rises(rows, scratch, choice, marks, 0.0)
+                        _respond(rows, scratch, choice, -1.0 if agent_leads else 1.0)
+                        nearer = risky = False
+                        for term in range(term_ptr[choice], term_ptr[choice + 1]):
+                            p[term] = scratch[1][term - term_ptr[choice]]
+                            nearer |= p[term] > 0 and marks[target[term]] > 0
+                            risky |= p[term] > 0 and marks[target[term]] < 0
+                        usable[choice] = not risky
+                        if won != agent_leads and (nearer and not risky) == agent_leads:
+                            won, picks[state] = agent_leads, choice
+                    if won:
+                        marks[state], growing = 1, True
+            again = False
+            for state in range(first, stop if sure else first):
+                if marks[state] == 0:
+                    marks[state], again = -1, True
+            for state in range(first, stop if again else first):
+                marks[state] = min(marks[state], 0.0)
+
+
+@kernel
+def squeeze(
+    component_ptr: Ints,
+    choice_ptr: Ints,
+    rows: Rows,
+    scratch: Scratch,
+    heaviest: Floats,
+    direction: float,
+    allowance: float,
+    bounds: Floats,
+    picks: Ints,
+) -> None:
+    """Sweeps that move a probability's lower and upper `bounds` (2, n + 2) inward, never past the value.
+
+    A component is left once it adds only `allowance` to the width, or once sweeps crawl. A pick changes
+    only when it strictly improves the bound that the agent must attain, so no loop displaces an exit.
+    """
+    mode, inherited = flush_denormals(), 0.0
+    for component in range(len(component_ptr) - 1):
+        first, stop = component_ptr[component], component_ptr[component + 1]
+        before, turn = 2.0 * (stop - first), 0
+        while True:
+            widest = total = 0.0
+            for place in range(first, stop):
+                state = first + stop - 1 - place if turn % 2 else place
+                for side in range(2 if bounds[0, state] < bounds[1, state] else 0):
+                    x, inward = bounds[side], 1.0 - 2 * side
+                    best, pick = -2.0, 0
+                    for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                        if heaviest[choice] > _UNDERFLOW:
+                            _rises(rows, scratch, choice, x, x[state])
+                            gain, error, _ = _respond(rows, scratch, choice, -direction)
+                            step = (gain - inward * (error + _UNDERFLOW)) / heaviest[choice]
+                        elif heaviest[choice] == 0 and direction > 0:
+                            continue
+                        else:
+                            step = 0.0
+                        if direction * step > best:
+                            best, pick = direction * step, choice
+                    moved = (x[state] + direction * best) * (1 - inward * 4 * ROUNDOFF)
+                    if inward * moved > inward * x[state]:
+                        x[state] = moved
+                        if inward == direction:
+                            picks[state] = pick
+                width = bounds[1, state] - bounds[0, state]
+                widest, total = max(widest, width), total + width
+            turn += 1
+            if widest <= inherited + allowance or (stop - first == 1 and total > 0.999 * before):
+                break
+            if turn % _PATIENCE == 0 or stop - first == 1:
+                if turn % _PATIENCE == 0 and total > before / 2:
+                    break
+                before = total
+        inherited = max(inherited, widest)
+    restore(mode)
+
+
+@kernel
+def improve(
+    choice_ptr: Ints,
+    rows: Rows,
+    scratch: Scratch,
+    heaviest: Floats,
+    direction: float,
+    movers: tuple[bool, bool],
+    bonus: float,
+    margin: float,
+    turn: int,
+    x: Floats,
+    picks: Ints,
+    p: Floats,
+    gains: Floats,
+) -> tuple[int, float]:
+    """One sweep in which the `movers` (agent, nature) switch wherever that gains over `margin` a move.
+
+    The values are the sum of the rows of `x` (2, n + 2), and each move to another state earns `bonus`.
+    From `turn` 1 on they follow the gains, forward and backward by turns. Returns how many states gain or
+    lose more than the margin, and a number that is positive unless nature surely gains nowhere.
+    """
+    term_ptr, target, reward = rows[0], rows[1], rows[6]
+    rises, reply = scratch[0], scratch[1]
+    n, unsettled, violation = len(picks), 0, 0.0
+    for place in range(n):
+        state = place if turn % 2 else n - 1 - place
+        held, best = picks[state], -1.7e308
+        noise = rate = 0.0
+        for choice in range(choice_ptr[state] if movers[0] else held, choice_ptr[state + 1]):
+            first, stop = term_ptr[choice], term_ptr[choice + 1]
+            gain = spread = reward[choice]
+            leaving = blur = 0.0
+            for term in range(first, stop):
+                large, small = x[0, target[term]] - x[0, state], x[1, target[term]] - x[1, state]
+                rises[term - first] = large + small + bonus
+                gain, leaving = gain + p[term] * rises[term - first], leaving + p[term]
+                spread, blur = spread + p[term] * abs(large), max(blur, abs(small))
+            error = (stop - first + 4) * ROUNDOFF * spread
+            if movers[1]:
+                other, rounding, mass = _respond(rows, scratch, choice, -direction)
+                other += reward[choice]
+                rounding += 4 * ROUNDOFF * (reward[choice] + blur * mass) + _UNDERFLOW * (mass > 0)
+                violation = max(violation, rounding - direction * other)
+                if mass > 0 and direction * (gain - other) > error + rounding + margin * min(mass, leaving):
+                    gain, error, leaving = other, rounding, mass
+                    for term in range(first, stop):
+                        p[term] = reply[term - first]
+            if leaving > 0:
+                merit = direction * gain / leaving + (margin + 2 * error / leaving) * (choice == held)
+                if merit > best:
+                    best, picks[state], gains[state] = merit, choice, gain
+                    rate, noise = gain / leaving, error / leaving
+            if not movers[0]:
+                break
+        unsettled += not abs(rate) <= margin + 2 * noise
+        if turn:
+            x[1, state] += gains[state] / heaviest[picks[state]]
+    return unsettled, violation

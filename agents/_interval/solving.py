@@ -1,0 +1,123 @@
+"""Solves the game: by its graph, then by sweeps from both sides, then by strategy iteration."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify._engine.chain import Chain
+from certify._engine.graph import Graph
+from certify._engine.lanes import ROUNDOFF
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats, Ints
+
+from . import kernels
+from .game import Game, game_of
+from .proofs import attained, conceded
+from .ranges import Ranges, ranges
+from .strategies import Strategies
+
+TOLERANCE = 1e-6
+_MARGINS = (1e-4, 1e-8, 1e-12, 1e-16)  # gains a move that are passed over, as shares of the tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The game's value, and what `actions` (S,) attain against nature, both lie from `lower` to `upper`."""
+
+    actions: Ints
+    lower: float
+    upper: float
+
+    @property
+    def value(self) -> float:
+        return (self.lower + self.upper) / 2 if np.isfinite(self.upper) else self.lower
+
+    @property
+    def error(self) -> float:
+        if self.lower == self.upper:
+            return 0.0
+        return (self.upper - self.lower) / 2 + 2 * ROUNDOFF * self.upper
+
+    def within(self, tolerance: float) -> bool:
+        return self.error <= tolerance / 2 * max(1.0, self.lower)
+
+
+def interval_actions(
+    model: UPMDP, scenarios: Scenarios, *, in_time: Callable[[], bool] = lambda: True
+) -> Ints:
+    """(S,): the policy of `IntervalMDP` at its default tolerance, or the best so far once not `in_time`."""
+    *_, last = outcomes(model, ranges(model, scenarios), TOLERANCE, in_time)
+    return last.actions
+
+
+def outcomes(
+    model: UPMDP, spans: Ranges, tolerance: float, in_time: Callable[[], bool] = lambda: True
+) -> Iterator[Outcome]:
+    """One or more results, each at least as tight as the last. They end at one within the tolerance."""
+    whole = game_of(spans, model._objective.seeks_more)
+    chain = whole.chain(np.ones(whole.system.n_choices, dtype=bool))
+    for picks, lower, upper in _brackets(whole.on(chain), chain, tolerance, in_time):
+        actions = model._dynamics.first_action.astype(np.int64)
+        states, chosen = np.divmod(spans.system.source[chain.source[picks]], model.n_actions)
+        actions[states] = chosen
+        if model._objective.complement:
+            lower, upper = max(0.0, 1 - upper - ROUNDOFF), min(1.0, 1 - lower + ROUNDOFF)
+        yield (outcome := Outcome(actions, lower, upper))
+        if outcome.within(tolerance) or not in_time():
+            return
+
+
+def _brackets(
+    game: Game, chain: Chain, tolerance: float, in_time: Callable[[], bool]
+) -> Iterator[tuple[Ints, float, float]]:
+    probability, direction = chain.reward is None, game.direction
+    won, picks, _, usable = game.winnable()
+    if game.agent_leads and not won[: chain.n].all():
+        # Nature may do its worst only in the game, so where all is lost the policy still heads for the goal.
+        graph = Graph(game.system, None)
+        hopeful = graph.steerable(graph.goal, graph.every_choice)[1]
+        picks = np.where(won[: chain.n], picks, hopeful)
+    if probability:
+        guess, lower, upper = _squeezed(game, chain, np.stack([game.blank(), won]), picks, tolerance)
+    else:
+        guess, lower, upper = None, np.inf if chain.initial[~won].any() else 0.0, np.inf
+    if probability or not won[: chain.n].any():
+        yield picks, lower, upper if probability or lower else 0.0
+    # An infinite reward needs no more proof, but the states with a finite one still get good actions.
+    kept = game.chain(won[chain.state_of] & usable, probability or won[chain.target])
+    with np.errstate(all="ignore"):
+        play = Strategies(game, kept, in_time)
+        if guess is not None:
+            play.x[0, play.chain.node[won]] = guess[won]
+            play.lead(0.0)
+    states = chain.state_of[play.chain.source[play.picks]]
+    for share in _MARGINS:
+        with np.errstate(all="ignore"):
+            play.settle(share * tolerance)
+            own, other = (lower, upper) if direction > 0 else (upper, lower)
+            found = own
+            if lower < np.inf and in_time():
+                limit = conceded(play.game, play.p, tolerance / 8)
+                other = direction * float(np.fmin(direction * other, direction * limit))
+                enough = other - direction * 0.9 * tolerance * max(1.0, min(other, play.value))
+                found = attained(play.game, play.picks, enough, tolerance, in_time)
+            elif probability:
+                return
+        if direction * found >= direction * own:
+            own, picks = found, picks.copy()
+            picks[states] = play.chain.source[play.picks]
+        lower, upper = (own, other) if direction > 0 else (other, own)
+        yield picks, lower, upper
+
+
+def _squeezed(
+    game: Game, chain: Chain, bounds: Floats, picks: Ints, tolerance: float
+) -> tuple[Floats, float, float]:
+    """Each node's lower bound, and both bounds from the start. `picks` come to attain the agent's."""
+    cycles = int((np.diff(chain.component_ptr) > 1).sum())
+    allowance = max(tolerance / 4 / (cycles + 1) / (1 if cycles else chain.n + 1), 64 * ROUNDOFF)
+    structure = chain.component_ptr, chain.choice_ptr, game.rows, game.scratch, game.heaviest
+    kernels.squeeze(*structure, game.direction, allowance, bounds, picks)
+    lower, upper = (bounds[:, chain.starts] * chain.initial[chain.starts]).sum(axis=1).tolist()
+    return bounds[0], lower * (1 - chain.start_rounding), min(1.0, upper * (1 + chain.start_rounding))

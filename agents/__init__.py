@@ -2,6 +2,8 @@
 
 from ._agent import Agent, Iteration
 from ._interval import IntervalMDP
+from ._nominal import Nominal
+from ._pick_to_learn import PickToLearn
 from ._subgradient import Subgradient
 
-__all__ = ["Agent", "IntervalMDP", "Iteration", "Subgradient"]
+__all__ = ["Agent", "IntervalMDP", "Iteration", "Nominal", "PickToLearn", "Subgradient"]

@@ -1,7 +1,7 @@
 """What every agent does: it is fitted once, then acts, and reports on its fit."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from certify._certificate import Certificate
 from certify._engine.system import compiled
 from certify._holdout import _some
+from certify._independence import check_independent
 from certify._policy import Player, Policy, fitted
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
@@ -92,7 +93,10 @@ class Agent(ABC):
 
     def certificate(self, beta: float = 1e-5) -> Certificate:
         """A certificate from the training scenarios alone. Read its `rigorous` before you quote it."""
-        return self._certificate(self._fit, within("beta", beta, 0, 1))
+        certificate = self._certificate(self._fit, within("beta", beta, 0, 1))
+        if certificate.rigorous and (reason := _unfair(self._fit.scenarios)):
+            return replace(certificate, rigorous=False, reason=reason)
+        return certificate
 
     @property
     def policy(self) -> Policy:
@@ -128,3 +132,11 @@ class Agent(ABC):
             f"<{type(self).__name__} for {self._last.model.name}: "
             f"worst value {self.value:.4g} in {len(self._last.scenarios):,} scenarios>"
         )
+
+
+def _unfair(scenarios: Scenarios) -> str | None:
+    """Why the training scenarios may not be independent draws, which every bound needs."""
+    try:
+        return check_independent(scenarios)
+    except ValueError as error:
+        return str(error)

@@ -1,9 +1,14 @@
 """How good a policy is, and how sure we are: policies, their values, risk bounds and certificates."""
 
 from . import bounds
+from ._best_of import Choice, best_of
 from ._certificate import Certificate
 from ._chain_export import export_chain
+from ._conversion import to_behavioural, to_mixed
+from ._curve import RiskCurve, risk_curve
 from ._holdout import empirical_risk, holdout, support
+from ._per_scenario import per_scenario
+from ._plan import Plan, plan
 from ._policy import BehaviouralPolicy, DeterministicPolicy, MixedPolicy, Policy
 from ._policy_file import export_policy, load_policy, save_policy
 from ._values import PrecisionError, evaluate, gradient, optimum
@@ -11,10 +16,14 @@ from ._values import PrecisionError, evaluate, gradient, optimum
 __all__ = [
     "BehaviouralPolicy",
     "Certificate",
+    "Choice",
     "DeterministicPolicy",
     "MixedPolicy",
+    "Plan",
     "Policy",
     "PrecisionError",
+    "RiskCurve",
+    "best_of",
     "bounds",
     "empirical_risk",
     "evaluate",
@@ -24,6 +33,11 @@ __all__ = [
     "holdout",
     "load_policy",
     "optimum",
+    "per_scenario",
+    "plan",
+    "risk_curve",
     "save_policy",
     "support",
+    "to_behavioural",
+    "to_mixed",
 ]

@@ -68,8 +68,9 @@ class Certificate:
     def meets_bound(self) -> bool | None:
         """Whether the threshold satisfies the property's bound; None if the property has none.
 
-        False means "not shown": so it is at risk 1, and when minimising with a discount, which lowers
-        the value. True is as sure as the rest of the certificate, so see `rigorous` and `existence`.
+        True means "on all but `risk` of environments", however large that is, and is only as sure as the
+        rest of the certificate: see `rigorous` and `existence`. False means "not shown": so it is at
+        risk 1, and when minimising with a discount, which lowers the value.
         """
         if self.bound is None:
             return None
@@ -101,8 +102,13 @@ class Certificate:
         if self.discount < 1 and not self.maximise:
             sentence += "; the undiscounted value may be higher"
         if self.bound is not None:
-            verdict = "meets" if self.meets_bound else "is not shown to meet"
-            sentence += f"; it {verdict} the property's bound {self.bound[0]} {self.bound[1]!r}"
+            who = "each one's own best policy" if self.existence else "it"
+            bound = f"the property's bound {self.bound[0]} {self.bound[1]!r}"
+            sentence += (
+                f"; {who} meets {bound} on all but that {format_risk(self.risk)}, where it may fail"
+                if self.meets_bound
+                else f"; {who} is not shown to meet {bound}"
+            )
         return f"With {sentence}." if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}."
 
     def to_dict(self) -> dict[str, Any]:

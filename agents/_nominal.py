@@ -1,0 +1,105 @@
+"""The baseline that plans for one environment and ignores the uncertainty."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certify import Certificate, DeterministicPolicy
+from certify._certificate import certificate_for
+from certify._engine.optimum import optimal_actions
+from certify._order_statistics import Rule
+from certify._policy import fitted
+from certify._values import bracketed
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Ints
+from upmdp_gym._checks import one_of
+
+from ._agent import Agent, Fit, Solution
+from ._candidates import central
+from ._run import Run
+
+_MEAN = "the policy was made for the mean of these same scenarios"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Planned(Solution):
+    point: dict[str, float]
+    counted: Ints  # the training scenarios that the certificate rests on
+    reason: str | None
+
+
+class Nominal(Agent):
+    """The best deterministic policy for a single scenario. `at` says which:
+
+    - "mean": the mean of the training scenarios, or the one nearest to it if the model refuses the mean.
+      `certificate()` is then not rigorous.
+    - "first" or "random": that training scenario. The others certify it, as a hold-out set. A table may
+      be sorted, so there only "random" is rigorous.
+    - parameter values, such as {"p": 0.3}, chosen without looking at the scenarios. All of them certify it.
+    """
+
+    def __init__(self, *, at: Any = "mean", seed: int | None = None, threads: int | None = None) -> None:
+        super().__init__(seed=seed, threads=threads)
+        self.at = one_of("at", at, ("mean", "first", "random")) if isinstance(at, str) else at
+
+    @property
+    def point(self) -> dict[str, float]:
+        """The parameter values that the policy is best for."""
+        solution = self._fit.solution
+        assert isinstance(solution, _Planned)
+        return dict(solution.point)
+
+    def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        with Run(maximise=model.maximise) as run:
+            point, counted, reason = self._choose(model, scenarios)
+            policy = DeterministicPolicy(optimal_actions(model, point))
+            if isinstance(self.at, Scenarios):
+                policy = fitted(policy, model, self.at)
+            values, errors = bracketed(model, policy, scenarios, threads=self.threads)
+            run.record(values)
+        return _Planned(
+            policy=policy,
+            values=values,
+            errors=errors,
+            history=tuple(run.history),
+            point=point[0],
+            counted=counted,
+            reason=reason,
+        )
+
+    def _choose(self, model: UPMDP, scenarios: Scenarios) -> tuple[Scenarios, Ints, str | None]:
+        """The scenario to plan for, those that can test the plan, and why they may not be able to."""
+        every = np.arange(len(scenarios))
+        if not isinstance(self.at, str):
+            point = model.scenarios(self.at)
+            if len(point) != 1:
+                raise ValueError(f"at must be one scenario; got {len(point):,}")
+            return point, every, _dependence(model, point, scenarios)
+        if self.at == "mean":
+            return central(model, scenarios), every, _MEAN
+        place = 0 if self.at == "first" else int(np.random.default_rng(self.seed).integers(len(scenarios)))
+        reason = None
+        if self.at == "first" and scenarios.origin.seed is None:
+            reason = "a table may be sorted, so its first row is not known to be independent of the others"
+        return scenarios._take(slice(place, place + 1)), np.delete(every, place), reason
+
+    def _certificate(self, fit: Fit, beta: float) -> Certificate:
+        model, solution = fit.model, fit.solution
+        assert isinstance(solution, _Planned)
+        counted, reason = solution.counted, solution.reason
+        if not len(counted):
+            fields = {"threshold": self.value, "risk": 1.0, "support": 1, "method": "holdout"}
+            return certificate_for(model, fit.scenarios, beta=beta, reason=reason, **fields)
+        values, errors = solution.values[counted], solution.errors[counted]
+        rule = Rule.choose(len(counted), beta)
+        return rule.certificate(model, fit.scenarios._take(counted), values, errors, reason=reason)
+
+
+def _dependence(model: UPMDP, point: Scenarios, scenarios: Scenarios) -> str | None:
+    """The signs that a given point was taken from the scenarios after all."""
+    if not model.parameters:
+        return None
+    if np.isin(point.provenance.digests, scenarios.provenance.digests).any():
+        return "the policy was made for one of these same scenarios"
+    return _MEAN if np.allclose(point.values, central(model, scenarios).values, 1e-12, 0) else None

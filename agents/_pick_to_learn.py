@@ -1,0 +1,222 @@
+"""Pick-to-Learn (Paccagnan, Campi and Garatti 2023): any agent, certified by its training set alone.
+
+The bound needs the picks to be a preferent compression: the same ones must come out of any set that
+holds them and lies within the training set. So every step is a function of the picks so far, and of
+one scenario's parameters at a time. Positions, counts and the clock play no part.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from certify import BehaviouralPolicy, Certificate, Policy, bounds
+from certify._certificate import certificate_for
+from certify._order_statistics import safe_values
+from certify._policy import mixture
+from certify._values import TOLERANCE, bracketed
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._checks import whole
+
+from ._agent import Agent, Fit, Solution
+from ._run import INTERRUPTED, ITERATION_LIMIT, Run
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Compressed(Solution):
+    picks: Ints  # positions in the training set, in the order of picking
+    threshold: float
+    reason: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """A policy, and how it does. A score is a safe value, negated when minimising."""
+
+    policy: Policy
+    picks: tuple[int, ...]
+    score: float  # the worst among the picks
+    values: Floats = field(repr=False)
+    errors: Floats = field(repr=False)
+
+
+class PickToLearn(Agent):
+    """Fits `inner` on a few scenarios, adding the worst of the others until none does worse than those.
+
+    Its `certificate()` is rigorous with no hold-out set. The fewer scenarios it picks, the lower the risk.
+
+    - `inner`: any agent. It is copied and left as it is. Without a seed it gets `seed`, or else 0.
+    - `rounds`: the most refits. The last policy is then kept, and its worst scenario is the last pick.
+      The certificate stays rigorous, so choose this before you look at the result.
+    - `progress`: show a bar, if stderr is a terminal.
+
+    If Ctrl-C or the inner agent's time limit cuts a refit short, the certificate is not rigorous.
+    """
+
+    def __init__(
+        self,
+        inner: Agent,
+        *,
+        seed: int | None = None,
+        rounds: int = 20,
+        progress: bool = True,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(inner, Agent):
+            raise ValueError(f"inner must be an agent, such as agents.Subgradient(); got {inner!r}")
+        super().__init__(
+            seed=inner.seed if seed is None else seed, threads=inner.threads if threads is None else threads
+        )
+        self.inner = inner
+        self.rounds = whole("rounds", rounds, 1)
+        self.progress = progress
+
+    @property
+    def support(self) -> Ints:
+        """The positions of the picked scenarios in the training set, in the order of picking."""
+        return _solution(self._fit).picks.copy()
+
+    def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        # Sorted by their parameters, which break ties. A copy of a pick is never worse than the pick.
+        _, positions, copies = np.unique(
+            scenarios.values + 0.0, axis=0, return_index=True, return_inverse=True
+        )
+        distinct = scenarios._take(positions)._held()
+        fits: dict[bytes, Policy] = {}
+        cuts: list[str] = []
+        kept: list[_Round] = []
+
+        def refit(picked: Floats) -> Policy:
+            if (key := picked.tobytes()) not in fits:
+                solution = self._refit(model, picked)
+                fits[key] = solution.policy
+                if solution.stopped not in (None, ITERATION_LIMIT):
+                    cuts.append(solution.stopped)
+            return fits[key]
+
+        def note(latest: _Round) -> bool:
+            kept[:] = [latest]
+            run.record(latest.values[copies])
+            return INTERRUPTED not in cuts
+
+        repeated = False
+        with Run(maximise=model.maximise, progress=self.progress) as run:
+            kept[:] = [last := self._learn(model, distinct, refit, note)]
+            if not cuts:
+                fits.popitem()  # the final policy is found again; the earlier ones only chose the picks
+                subset = np.sort(last.picks)
+                again = self._learn(model, distinct._take(subset), refit, lambda _: INTERRUPTED not in cuts)
+                repeated = (
+                    tuple(subset[list(again.picks)]) == last.picks
+                    and again.score == last.score
+                    and _same(model, again.policy, last.policy)
+                )
+        (last,) = kept
+        stopped = run.stopped or (cuts[-1] if cuts else None)
+        sign, score, reason = _sign(model), last.score, None
+        if stopped:
+            reason = f"the fit was cut short ({stopped}), so its result does not follow from the picks alone"
+            score = (sign * safe_values(model, last.values, last.errors)).min()
+        elif not repeated:
+            reason = "fitting again on the picked scenarios gave another result"
+        return _Compressed(
+            policy=last.policy,
+            values=last.values[copies],
+            errors=last.errors[copies],
+            history=tuple(run.history),
+            stopped=stopped or (ITERATION_LIMIT if len(last.picks) > self.rounds else None),
+            picks=positions[list(last.picks)],
+            threshold=sign * score,
+            reason=reason,
+        )
+
+    def _refit(self, model: UPMDP, rows: Floats) -> Solution:
+        learner = copy.copy(self.inner)
+        learner._last = None
+        learner = copy.deepcopy(learner)
+        if learner.seed is None:
+            learner.seed = self.seed or 0
+        if hasattr(learner, "progress"):
+            learner.progress = False
+        return learner.fit(model, model.scenarios(rows))._fit.solution
+
+    def _learn(
+        self,
+        model: UPMDP,
+        scenarios: Scenarios,
+        refit: Callable[[Floats], Policy],
+        note: Callable[[_Round], bool],
+    ) -> _Round:
+        """The loop, on distinct, sorted scenarios. It ends early if `note` returns False."""
+        policy: Policy = BehaviouralPolicy(model.action_mask / model.action_mask.sum(axis=1, keepdims=True))
+        judge = _Judge(model, policy, scenarios, self.threads)
+        picks = (judge.worst(np.arange(len(scenarios)))[1],)
+        while True:
+            policy = refit(scenarios.values[list(picks)])
+            judge = _Judge(model, policy, scenarios, self.threads)
+            score = judge.worst(np.array(picks))[0]
+            latest = _Round(policy, picks, score, judge.values, judge.errors)
+            if not note(latest):
+                return latest
+            worse, pick = judge.worst(np.delete(np.arange(len(scenarios)), picks), below=score)
+            if pick < 0:
+                return latest
+            picks += (pick,)
+            if len(picks) > self.rounds:
+                return _Round(policy, picks, worse, judge.values, judge.errors)
+
+    def _certificate(self, fit: Fit, beta: float) -> Certificate:
+        solution = _solution(fit)
+        return certificate_for(
+            fit.model,
+            fit.scenarios,
+            threshold=solution.threshold,
+            risk=bounds.compression(len(fit.scenarios), len(solution.picks), beta),
+            beta=beta,
+            support=len(solution.picks),
+            method="compression",
+            reason=solution.reason,
+        )
+
+
+class _Judge:
+    """Ranks scenarios by one policy's safe values.
+
+    A value's last digits may depend on which scenarios were evaluated with it. So the score that counts
+    comes from evaluating a scenario alone, and the batch only shows which ones could be the worst.
+    """
+
+    def __init__(self, model: UPMDP, policy: Policy, scenarios: Scenarios, threads: int | None) -> None:
+        self._model, self._policy, self._scenarios = model, policy, scenarios
+        self.values, self.errors = bracketed(model, policy, scenarios, threads=threads)
+        size = np.where(np.isinf(self.values), 0, np.maximum(self.values, 1))
+        self._floors = _sign(model) * safe_values(model, self.values, self.errors + 2.5 * TOLERANCE * size)
+
+    def worst(self, among: Ints, below: float | None = None) -> tuple[float, int]:
+        """The least score and the first scenario that has it; that is -1 if none is under `below`."""
+        best = (math.inf, len(self._scenarios)) if below is None else (below, -1)
+        for index in among[np.lexsort((among, self._floors[among]))].tolist():
+            if (self._floors[index], index) >= best:
+                break
+            alone = bracketed(self._model, self._policy, self._scenarios._take(slice(index, index + 1)))
+            best = min(best, (_sign(self._model) * float(safe_values(self._model, *alone)[0]), index))
+        return best
+
+
+def _sign(model: UPMDP) -> int:
+    return 1 if model.maximise else -1
+
+
+def _solution(fit: Fit) -> _Compressed:
+    assert isinstance(fit.solution, _Compressed)
+    return fit.solution
+
+
+def _same(model: UPMDP, first: Policy, second: Policy) -> bool:
+    ours, theirs = mixture(model, first), mixture(model, second)
+    return len(ours) == len(theirs) and all(
+        a[0] == b[0] and np.array_equal(a[1], b[1]) for a, b in zip(ours, theirs, strict=True)
+    )

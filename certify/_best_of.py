@@ -1,0 +1,62 @@
+"""Chooses among policies by their certificates, and pays for having looked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from upmdp_gym import UPMDP
+from upmdp_gym._checks import within
+
+from ._certificate import Certificate
+from ._holdout import _some, holdout
+from ._independence import check_independent
+from ._plan import share
+from ._policy import Policy, as_policy
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Choice:
+    """The best of several policies. All the `certificates` hold together, with confidence 1 - beta."""
+
+    index: int
+    policy: Policy
+    certificates: tuple[Certificate, ...]  # one for each policy, in the order given
+
+    @property
+    def certificate(self) -> Certificate:
+        """The chosen policy's."""
+        return self.certificates[self.index]
+
+
+def best_of(
+    model: UPMDP,
+    policies: Iterable[Any],
+    scenarios: Any,
+    *,
+    beta: float = 1e-5,
+    risk: float | None = None,
+    discard: int | None = None,
+    threshold: float | None = None,
+    tolerance: float = 1e-8,
+    independent: bool = False,
+) -> Choice:
+    """The policy with the best certified threshold; or, given `threshold`, with the least risk.
+
+    Each of the m policies is certified as by `holdout`, with beta / m, so the choice is as sure as a
+    single certificate. The list must be complete before you look at the scenarios. The first wins a tie.
+    """
+    if not np.iterable(policies) or not (given := [as_policy(model, policy) for policy in policies]):
+        raise ValueError("policies must be a list of one or more policies")
+    beta, scenarios = within("beta", beta, 0, 1), _some(model, scenarios)
+    for policy in given:
+        check_independent(scenarios, policy.training, independent=independent)
+    rule: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}
+    rule |= {"beta": share(beta, len(given)), "tolerance": tolerance, "independent": independent}
+    certificates = tuple(
+        replace(holdout(model, policy, scenarios, **rule), beta=beta, method="best_of") for policy in given
+    )
+    merits = [(c.threshold if model.maximise else -c.threshold, -c.risk) for c in certificates]
+    index = merits.index(max(merits))
+    return Choice(index=index, policy=given[index], certificates=certificates)

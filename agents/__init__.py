@@ -2,8 +2,18 @@
 
 from ._agent import Agent, Iteration
 from ._interval import IntervalMDP
+from ._maxmin import MaxMinDeterministic, MaxMinMixed
 from ._nominal import Nominal
 from ._pick_to_learn import PickToLearn
 from ._subgradient import Subgradient
 
-__all__ = ["Agent", "IntervalMDP", "Iteration", "Nominal", "PickToLearn", "Subgradient"]
+__all__ = [
+    "Agent",
+    "IntervalMDP",
+    "Iteration",
+    "MaxMinDeterministic",
+    "MaxMinMixed",
+    "Nominal",
+    "PickToLearn",
+    "Subgradient",
+]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Bools, Floats, pointers
-from ._checks import within
+from ._checks import ROUNDING, within
 from ._distributions import DistributionLike
 from ._dynamics import Dynamics
 from ._expressions import ADD, DIVIDE, MULTIPLY, SUBTRACT, ExpressionBuilder
@@ -18,7 +18,6 @@ from ._named_states import valuations, values_of, variable_names
 from ._objective import Objective
 from ._properties import with_property
 from ._source import Source
-from ._validation import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)

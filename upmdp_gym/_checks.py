@@ -3,6 +3,9 @@
 import math
 from numbers import Integral, Real
 
+ROUNDING = 1e-9
+"""How far a probability may be outside [0, 1], or a row's sum from 1, and still count as rounding."""
+
 
 def whole(name: str, value: object, least: int = 0) -> int:
     """An integer that is at least `least`."""

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import wrappers
 
 from ._arrays import Bools, Floats, Ints
-from ._validation import ROUNDING
+from ._checks import ROUNDING
 
 _HARMLESS = (
     wrappers.TimeLimit,

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import Floats, Ints, gather
+from ._checks import ROUNDING
 from ._dynamics import Dynamics
 
-ROUNDING = 1e-9
-"""How far a probability may be outside [0, 1], or a row's sum from 1, and still count as rounding."""
 MOST_REWARD = 1e30  # the engine's bound on what underflow can do relies on this
 
 

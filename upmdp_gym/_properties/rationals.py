@@ -94,10 +94,10 @@ class Rationals:
             raise TooCostly
 
         def polynomial(index: int) -> Fraction:
-            terms = table._polynomials[index]
+            terms = table.polynomials[index]
             return sum((c * _product(powers, self._parameter) for powers, c in terms), Fraction(0))
 
-        products = table._entries[entry]
+        products = table.entries[entry]
         return sum((Fraction(a, b) * _product(powers, polynomial) for a, b, powers in products), Fraction(0))
 
     def _run(self, table: Expressions, output: int) -> Fraction:

@@ -49,9 +49,8 @@ def _certain(table: Table) -> tuple[Table, int]:
         )
         return extended, len(table)
     if isinstance(table, RationalFunctions):
-        return RationalFunctions(table.parameters, table._polynomials, [*table._entries, [(1, 1, ())]]), len(
-            table
-        )
+        entries_with_one = [*table.entries, [(1, 1, ())]]
+        return RationalFunctions(table.parameters, table.polynomials, entries_with_one), len(table)
     return _WithOne(table), len(table)
 
 

@@ -143,6 +143,7 @@ class Scope:
             )
         close = get_close_matches(name[:100], [*dynamics.variables, *source.constants, *source.formulas], 1)
         hint = f"; did you mean {close[0]}?" if close else ""
+        hint = hint or "; if the model declares it without a value, give it in `constants`"
         if name in dynamics.labels:
             hint = f'; a label needs quotes, as in "{name}"'
         raise ValueError(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from .._arrays import Bools, Ints, owners
 from .drn import Explicit
@@ -88,6 +87,8 @@ def _indices(state: Ints, named: Ints, count: int) -> Ints:
     room = max(8, 2 * int(np.bincount(state).max()))
     if count <= room:
         return named
+    from scipy import sparse  # slow to import, and few builds get this far
+
     enabled = sparse.csr_array((np.ones(len(state), dtype=bool), (state, named)))
     meets = sparse.csr_array(enabled.T @ enabled)
     colours = np.full(count, -1)

@@ -8,8 +8,8 @@ from typing import Any
 import stormpy
 from stormpy import developer
 
-from .._validation import ROUNDING
-from .loaders import too_large
+from .._checks import ROUNDING
+from .process import too_large
 from .program import Program
 
 _LISTING_SECONDS = 60
@@ -40,13 +40,12 @@ def explore(program: Program, limit: int) -> tuple[Any, Any, bool]:
 
 def _survey(program: Program, limit: int) -> bool:
     """Refuses a model with too many states. Tells whether every update stays in range."""
-    model = program.instance
     if program.lists_initial_states:
         # The limit does not stop Storm from listing the initial states, slowly and without end.
         signal.alarm(_LISTING_SECONDS)
-        _with_floats(model, 1)
+        _with_floats(program.instance(), 1)
         signal.alarm(0)
-    built = _with_floats(model, limit + 2, catching=True)
+    built = _with_floats(program.instance(), limit + 2, catching=True)
     labels = built.labeling
     strays = labels.contains_label("out_of_bounds") and not labels.get_states("out_of_bounds").empty()
     if built.nr_states - strays > limit:
@@ -73,10 +72,10 @@ def _parametric(program: Program, *, checked: bool) -> tuple[Any, Any]:
         options.set_build_choice_origins(not program.is_chain)
         return stormpy.build_model[stormpy.RationalFunction](model, options=options)
 
-    model = build(program.model, valuations=True)
+    model = build(program.model(), valuations=True)
     if program.with_rewards is None:
         return model, model
-    whole = build(program.with_rewards, valuations=False)
+    whole = build(program.with_rewards(), valuations=False)
     if (whole.nr_states, whole.nr_transitions) != (model.nr_states, model.nr_transitions):
         raise ValueError("the model's transitions depend on a transient variable that holds a reward")
     return model, whole
@@ -87,6 +86,9 @@ def _explained(message: str, program: Program) -> str:
         return "a probability or a reward uses a logarithm, a root or another function that is not rational"
     if "not have a single initial state" in message:
         return "no state satisfies the model's initial condition"
+    if total := re.search(r"for some command \(actually sum to (.*)\)", message):
+        suspects = f": see {' or '.join(program.suspects[:3])}" if program.suspects else ""
+        return f"the probabilities of some synchronised commands sum to {total[1]}, not 1{suspects}"
     quoted = _QUOTED.search(message)
     places = [place for text, place in program.places if quoted and quoted[quoted.lastindex or 0] in text]
     message = re.sub(r"^\w+Exception: ", "", message)

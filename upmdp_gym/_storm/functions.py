@@ -7,9 +7,9 @@ polynomial is compared with the size of its terms, and worked out in integers wh
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._arrays import Floats, pointers
 from .._expressions import _NOISE
@@ -45,7 +45,9 @@ class _Products:
         return result
 
 
-def _matrix(rows: Iterable[Sequence[tuple[int, float]]], width: int) -> sparse.csr_array:
+def _matrix(rows: Iterable[Sequence[tuple[int, float]]], width: int) -> Any:
+    from scipy import sparse  # here, so that the process that builds a model starts without it
+
     rows = list(rows)
     columns = np.array([column for row in rows for column, _ in row], dtype=np.int64)
     data = np.array([value for row in rows for _, value in row], dtype=np.float64)
@@ -70,7 +72,7 @@ class RationalFunctions:
         entries: Sequence[Sequence[Product]],
     ) -> None:
         self.parameters = tuple(parameters)
-        self._polynomials, self._entries = polynomials, entries
+        self.polynomials, self.entries = polynomials, entries
         # Each polynomial is divided by a power of two that brings its coefficients within a float's range.
         self._shifts = [max(abs(c) for _, c in polynomial).bit_length() - 1 for polynomial in polynomials]
         monomials: dict[Powers, int] = {}
@@ -98,7 +100,7 @@ class RationalFunctions:
         return _rounded(Fraction(product[0], product[1]) * Fraction(2) ** shift)
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self.entries)
 
     def evaluate(self, values: Floats) -> Floats:
         """Parameter values (N, P) to expression values (E, N)."""
@@ -125,7 +127,7 @@ class RationalFunctions:
     def _exactly(self, row: int, values: Floats) -> float:
         """A polynomial's value, or 0 if the parameters' own rounding could account for it."""
         terms = []
-        for powers, numerator in self._polynomials[row]:
+        for powers, numerator in self.polynomials[row]:
             shift = 0
             for parameter, exponent in powers:
                 top, bottom = float(values[parameter]).as_integer_ratio()
@@ -146,16 +148,16 @@ class RationalFunctions:
 
     def describe(self, index: int) -> str:
         """An entry's text, cut short where it is long."""
-        text = " + ".join(map(self._product_text, self._entries[index])) or "0"
+        text = " + ".join(map(self._product_text, self.entries[index])) or "0"
         return text if len(text) <= 160 else f"{text[:157]}..."
 
     def _product_text(self, product: Product) -> str:
         weight = _rounded(Fraction(product[0], product[1]))
         text = f"{weight:.12g}"
         for row, exponent in sorted(product[2], key=lambda power: power[1] < 0):
-            factor = " + ".join(self._term_text(*term) for term in self._polynomials[row])
+            factor = " + ".join(self._term_text(*term) for term in self.polynomials[row])
             factor = factor.replace("+ -", "- ")
-            if len(self._polynomials[row]) > 1 and (weight, len(product[2]), exponent) != (1, 1, 1):
+            if len(self.polynomials[row]) > 1 and (weight, len(product[2]), exponent) != (1, 1, 1):
                 factor = f"({factor})"
             text += f" {'*' if exponent > 0 else '/'} {factor}{_exponent_text(abs(exponent))}"
         return text.removeprefix("1 * ")

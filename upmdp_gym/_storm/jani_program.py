@@ -48,8 +48,8 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
     if repeated := [name for name, n in Counter(variables.values()).items() if name and n > 1]:
         raise ValueError(f"two variables would both be called {repeated[0]}; rename one")
     return Program(
-        model,
-        defined(model, unremarkable(model)).substitute_constants(),
+        lambda: parsed(plain),
+        lambda: defined(parsed(plain), unremarkable(model)).substitute_constants(),
         chain,
         parameters,
         {name: float(value) if declared[name] == "real" else value for name, value in given.items()},
@@ -58,7 +58,7 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
         True,
         _edges,
         value_names=value_names,
-        with_rewards=None if plain == document else parsed(document),
+        with_rewards=None if plain == document else lambda: parsed(document),
     )
 
 

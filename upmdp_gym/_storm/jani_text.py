@@ -11,6 +11,7 @@ _COMPARISONS = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}
 _MIRRORED = {"<": ">", "≤": "≥", ">": "<", "≥": "≤"}
 _INFIX = {"∧": "&", "∨": "|", "⇒": "=>", "=": "=", "≠": "!=", **_COMPARISONS, **{op: op for op in "+-*/"}}
 _CALLS = {"min": "min", "max": "max", "pow": "pow", "%": "mod", "floor": "floor", "ceil": "ceil"}
+_CALLS |= {"abs": "abs", "sgn": "sgn", "trc": "trunc"}
 _OPERATORS = ("Pmin", "Pmax", "Emin", "Emax")
 
 
@@ -78,6 +79,8 @@ class Writer:
         if op in _CALLS:
             arguments = [self._text(node[key]) for key in ("exp", "left", "right") if key in node]
             return f"{_CALLS[op]}({', '.join(arguments)})"
+        if op == "aa" and type(node["index"]) is int:
+            return f"{self._text(node['exp'])}_at_{node['index']}"
         if op == "¬":
             return f"(!{self._text(node['exp'])})"
         if op == "ite":

@@ -105,10 +105,6 @@ def prism_source(
     return replace(source, formulas={name: " ".join(body.split()) for name, body in _FORMULA.findall(text)})
 
 
-def too_large(limit: int) -> str:
-    return f"the model has more than {limit:,} reachable states. Make it smaller, or raise max_states"
-
-
 def _source(
     language: str, text: str, name: str, constants: Constants | None, limit: int, cache: bool
 ) -> Source:
@@ -120,7 +116,7 @@ def _source(
         data = cached(content, lambda key: process.build({**content, "max_states": limit}, key), use=cache)
         source = stored.as_source(data, name)
         if source.dynamics.n_states > limit:
-            raise ValueError(too_large(limit))
+            raise ValueError(process.too_large(limit))
     return source
 
 

@@ -9,8 +9,12 @@ from typing import Any
 
 import stormpy
 
+from .._checks import ROUNDING
+from .corrections import without_mod
+from .dialect import in_storms_dialect
 from .program import Program, Value, check_given, check_names, defined, is_chain, type_name, unremarkable
-from .rewriting import bracketed, rewritten_prism
+from .rewriting import rewritten_prism
+from .trees import bracketed
 
 _TYPE = re.compile(
     r'"[^"]*"|\b(dtmc|mdp|probabilistic|nondeterministic|ctmc|stochastic|ctmdp|ma|pta|pomdp|popta|smg)\b'
@@ -30,7 +34,10 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
         raise ValueError("this is not a PRISM model: it has no module")
     if re.search(r'\blabel\s+"deadlock"', text):
         raise ValueError('the label "deadlock" is built in; give yours another name')
-    program = parsed(text if kind else f"mdp {text}")
+    text = in_storms_dialect(text if kind else f"mdp {text}")
+    program = parsed(text)
+    if (safe := without_mod(text)) != text:
+        program = parsed(safe)
     declared = {constant.name: type_name(constant.type) for constant in program.get_undefined_constants()}
     check_given(given, declared, [constant.name for constant in program.constants])
     lines = _lines(text)
@@ -41,6 +48,7 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
     for place, expression, may_vary in _expressions(program, lines):
         check_names(place, [variable.name for variable in expression.get_variables()], unset, may_vary)
     _check_whole(program, lines)
+    suspects = _wrong_sums(program, lines)
     printed = str(program)
     for block in re.findall(r"^rewards\b(.*?)^endrewards", printed, re.DOTALL | re.MULTILINE):
         check_names("a reward structure", re.findall(r"\w+", re.sub(r'".*?"|\[.*?]', "", block)), unset, True)
@@ -56,11 +64,12 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
     ]
     if (plain := rewritten_prism(printed, parameters)) is not None:
         program = parsed(plain).substitute_constants()
+    instance = _instance(program, parsed)
     built = list(_commands(program, lines))
     by_index = {command.global_index: text for (_, command), text in zip(built, texts, strict=True)}
     return Program(
-        program,
-        _instance(program, parsed),
+        lambda: program,
+        lambda: instance,
         chain,
         parameters,
         constants,
@@ -69,6 +78,7 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
         program.has_initial_states_expression,
         lambda origins: _describer(origins, by_index),
         [(str(command), place) for place, command in built],
+        suspects,
     )
 
 
@@ -146,6 +156,26 @@ def _check_whole(program: Any, lines: dict[str, list[int]]) -> None:
             if _truncates(assignment.expression):
                 name = assignment.variable.name
                 raise ValueError(f"{place} assigns a quotient to the integer {name}; round it with floor")
+
+
+def _wrong_sums(program: Any, lines: dict[str, list[int]]) -> list[str]:
+    """The labelled commands with a fixed sum other than 1, which do no harm if they are never enabled.
+
+    Storm checks only the product of synchronised commands, so a pair that could cancel is refused.
+    """
+    places = []
+    faults: dict[str, dict[bool, str]] = {}
+    for place, command in _commands(program, lines):
+        chances = [update.probability_expression for update in command.updates]
+        if command.action_name and all(map(_is_fixed, chances)):
+            total = sum(chance.evaluate_as_double() for chance in chances)
+            if abs(total - 1) > ROUNDING:
+                places.append(place)
+                found = faults.setdefault(command.action_name, {})
+                found[total > 1] = f"those of {place} sum to {total:.12g}"
+                if len(found) == 2:
+                    raise ValueError(f"probabilities must sum to 1, but {' and '.join(found.values())}")
+    return places
 
 
 def _lines(text: str) -> dict[str, list[int]]:

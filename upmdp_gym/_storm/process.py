@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,7 +11,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from .._checks import listing
 from . import stored
+
+_DIVISION = re.compile(r"/(?!\s*[0.]*[1-9])|\b(mod|pow)\b|[%^]")  # by anything but a positive number
 
 
 class MissingStorm(ImportError, ValueError):
@@ -34,7 +38,7 @@ def build(request: dict[str, Any], key: str) -> stored.Bytes:
         (folder / "request").write_text(json.dumps({**request, "key": key, "memory": memory_limit()}))
         with open(folder / "log", "wb") as log:
             code = subprocess.run(
-                [sys.executable, "-P", "-m", f"{__package__}.worker", name],
+                [sys.executable, "-P", str(Path(__file__).with_name("launch.py")), name],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -44,7 +48,8 @@ def build(request: dict[str, Any], key: str) -> stored.Bytes:
             raise ValueError((folder / "refusal").read_text(encoding="utf-8"))
         data = stored.read(folder / "result", key) if code == 0 else None
         if data is None:
-            raise ValueError(_failure(code, (folder / "log").read_bytes()[-2000:].decode(errors="replace")))
+            output = (folder / "log").read_bytes()[-2000:].decode(errors="replace")
+            raise ValueError(_failure(code, output, request))
         return data
 
 
@@ -64,6 +69,10 @@ def memory_limit() -> int:
     return memory * 3 // 4
 
 
+def too_large(limit: int) -> str:
+    return f"the model has more than {limit:,} reachable states. Make it smaller, or raise max_states"
+
+
 def out_of_memory(limit: int) -> str:
     return (
         f"building the model needs more than {limit / 2**30:.3g} GB of memory. "
@@ -71,12 +80,20 @@ def out_of_memory(limit: int) -> str:
     )
 
 
-def _failure(code: int, log: str) -> str:
+def divides_by_zero(request: dict[str, Any]) -> str:
+    """Storm does not say where, so this lists the lines of a PRISM file that could."""
+    lines = request["text"].split("\n") if request["language"] == "prism" else []
+    suspects = [str(number) for number, line in enumerate(lines, 1) if _DIVISION.search(line)]
+    where = f"; the candidates are at line {listing(suspects)}" if suspects else ""
+    return f"an expression in the model divides by zero{where}"
+
+
+def _failure(code: int, log: str, request: dict[str, Any]) -> str:
     signs = ("bad_alloc", "memory", "failed to map segment")
     if code == -signal.SIGKILL or any(sign in log.lower() for sign in signs):
         return out_of_memory(memory_limit())
     if code == -signal.SIGFPE or "division by zero" in log.lower():
-        return "an expression in the model divides by zero"
+        return divides_by_zero(request)
     if code == -signal.SIGALRM:
         return "Storm cannot list the initial states within a minute: there are too many"
     if code == -signal.SIGSEGV:

@@ -17,8 +17,9 @@ Value = bool | int | float
 class Program:
     """A model that Storm has parsed, with its constants set."""
 
-    model: Any
-    instance: Any  # the same with values for its parameters
+    # Functions, because Storm can build a JANI model with arrays only once for each parse.
+    model: Callable[[], Any]
+    instance: Callable[[], Any]  # the same with values for its parameters
     is_chain: bool
     parameters: list[str]
     constants: dict[str, Value]
@@ -27,10 +28,11 @@ class Program:
     lists_initial_states: bool  # they may be the solutions of a condition
     commands: Callable[[Any], Callable[[int], str]]  # given Storm's choice origins, each choice's text
     places: list[tuple[str, str]] = field(default_factory=list)  # text that Storm may quote, and where it is
+    suspects: list[str] = field(default_factory=list)  # labelled commands whose sum is not 1
     value_names: dict[str, list[str]] = field(default_factory=dict)
     # Storm keeps no valuations of a parametric JANI model that has rewards. So where there are any,
     # `model` is without them, and they come from a second build.
-    with_rewards: Any = None
+    with_rewards: Callable[[], Any] | None = None
 
 
 def is_chain(kind: str) -> bool:

@@ -5,80 +5,52 @@ It takes a parameter in a condition to be 0, so that is refused here.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection
 from typing import Any
 
+from .corrections import corrected_jani, corrected_prism
 from .jani import Document, reward_names
+from .trees import Tree, binary, bracketed, choice, jani_words, text_of, trees, words
 
-_TOKEN = re.compile(r"(\w*\()|(\))|([?:,%])|([^()?:,%\s]+)")
-_LITERAL = re.compile(r"\"[^\"]*\"|(?<![\w.'])(-\d+(?:/\d+)?|\d+/\d+)(?![\w.])")
 _ASSIGNMENT = re.compile(r"\(\w+' = ")
-_ROUNDING = ("floor", "ceil", "round", "mod", "%", "trc")
+_ROUNDING = ("floor", "ceil", "trc")
 _FEW_BITS, _BITS = 6, 62
-Tree = str | list["Tree"]  # a group starts with its opening, such as "(" or "min("
 
 
 def check_fixed(names: Collection[str], parameters: Collection[str], place: str) -> None:
     if used := sorted(set(names) & set(parameters)):
         raise ValueError(
-            f"the parameter {used[0]} occurs in a condition, min, max or rounding in {place}. "
+            f"the parameter {used[0]} occurs in a condition, min, max, mod or rounding in {place}. "
             "Probabilities and rewards must be rational functions of the parameters"
         )
-
-
-def bracketed(printed: str) -> str:
-    """Storm prints the number 3/10 without brackets, even after a division sign."""
-    return _LITERAL.sub(lambda match: f"({match[1]})" if match[1] else match[0], printed)
 
 
 def rewritten_prism(printed: str, parameters: Collection[str]) -> str | None:
     """For a program as Storm prints it, with every operation in brackets. None if it needs no change."""
     lines, changed, in_rewards = [], False, False
-    for line in printed.splitlines():
-        words, place = line.split(), f"`{line.strip()[:200]}`"
+    for original, line in zip(printed.splitlines(), corrected_prism(printed, parameters), strict=True):
+        first, place = line.split()[:1], f"`{original.strip()[:200]}`"
+        changed |= line != original
         line = bracketed(line)
-        if words[:1] in (["rewards"], ["endrewards"]):
-            in_rewards = words[0] == "rewards"
-        elif words and (in_rewards or " -> " in line):
+        if first in (["rewards"], ["endrewards"]):
+            in_rewards = first[0] == "rewards"
+        elif first and (in_rewards or " -> " in line):
             separator = ":" if in_rewards else "->"
             label = re.match(r"\s*(\[\w*])?", line)
             assert label is not None
-            parts = _trees(line[label.end() :])
+            parts = trees(line[label.end() :])
             cut = parts.index(separator) + 1
-            check_fixed(list(_words(parts[:cut])), parameters, place)
+            check_fixed(list(words(parts[:cut])), parameters, place)
             values = [_plain(part, parameters, place) for part in parts[cut:]]
-            changed |= values != [_text(part) for part in parts[cut:]]
-            line = " ".join([label[0], *map(_text, parts[:cut]), *values])
+            changed |= values != [text_of(part) for part in parts[cut:]]
+            line = " ".join([label[0], *map(text_of, parts[:cut]), *values])
         lines.append(line)
     return "\n".join(lines) if changed else None
 
 
-def _trees(text: str) -> list[Tree]:
-    stack: list[list[Tree]] = [[]]
-    for opening, closing, mark, word in _TOKEN.findall(text):
-        if opening:
-            stack.append([opening])
-        else:
-            item = stack.pop() if closing else mark or word
-            stack[-1].append(item)
-    return stack[0]
-
-
-def _words(tree: Tree) -> Iterator[str]:
-    if isinstance(tree, str):
-        yield from re.findall(r"\w+", tree)
-    else:
-        for part in tree:
-            yield from _words(part)
-
-
-def _text(tree: Tree, inner: Callable[[Tree], str] | None = None) -> str:
-    return tree if isinstance(tree, str) else f"{tree[0]}{' '.join(map(inner or _text, tree[1:]))})"
-
-
 def _plain(tree: Tree, parameters: Collection[str], place: str) -> str:
-    if isinstance(tree, str) or _ASSIGNMENT.match(_text(tree[:4])):
-        return _text(tree)
+    if isinstance(tree, str) or _ASSIGNMENT.match(text_of(tree[:4])):
+        return text_of(tree)
 
     def plain(*parts: Tree) -> str:
         return " ".join(_plain(part, parameters, place) for part in parts)
@@ -86,22 +58,22 @@ def _plain(tree: Tree, parameters: Collection[str], place: str) -> str:
     function = str(tree[0])[:-1]
     if "?" in tree:
         cut = tree.index("?")
-        check_fixed(list(_words(tree[:cut])), parameters, place)
-        return f"{tree[0]}{' '.join(map(_text, tree[1:cut]))} {plain(*tree[cut:])})"
+        check_fixed(list(words(tree[:cut])), parameters, place)
+        return f"{tree[0]}{' '.join(map(text_of, tree[1:cut]))} {plain(*tree[cut:])})"
     if function in ("min", "max"):
-        check_fixed(list(_words(tree)), parameters, place)
+        check_fixed(list(words(tree)), parameters, place)
         cut = tree.index(",")
         first, second = tree[1:cut], tree[cut + 1 :]
-        condition = f"{_text(['(', *first])} {'<' if function == 'min' else '>'} {_text(['(', *second])}"
+        condition = f"{text_of(['(', *first])} {'<' if function == 'min' else '>'} {text_of(['(', *second])}"
         return f"({condition} ? {plain(*first)} : {plain(*second)})"
-    if function in _ROUNDING or "%" in tree:
-        check_fixed(list(_words(tree)), parameters, place)
-        value = _text(tree)
+    if function in _ROUNDING:
+        check_fixed(list(words(tree)), parameters, place)
+        value = text_of(tree)
         size = f"max({value}, -({value}))"
         bits = [f"(mod(floor({size} / {1 << k}.0), 2) = 1 ? {1 << k} : 0)" for k in range(_BITS)]
         low, high = " + ".join(bits[:_FEW_BITS]), " + ".join(bits[_FEW_BITS:])
         return f"(({value} < 0 ? -1 : 1) * ({low} + ({size} < {1 << _FEW_BITS} ? 0 : {high})))"
-    return _text(tree, plain)
+    return text_of(tree, plain)
 
 
 def rewritten_jani(document: Document, parameters: Collection[str]) -> Document:
@@ -123,18 +95,21 @@ def rewritten_jani(document: Document, parameters: Collection[str]) -> Document:
             k: v if k == "op" else expanded(v, names, functions) for k, v in node.items() if k != "comment"
         }
 
+    def plain(node: Any, place: str) -> Any:
+        return _plain_jani(corrected_jani(node, parameters), parameters, place)
+
     def visit(node: Any, functions: dict[str, Document], place: str) -> Any:
         if isinstance(node, list):
             return [visit(item, functions, place) for item in node]
-        if not isinstance(node, dict):
-            return node
+        if not isinstance(node, dict) or "op" in node:
+            return corrected_jani(node, parameters)
         result = {key: visit(item, functions, place) for key, item in node.items()}
         if "probability" in node:
             chance = expanded(node["probability"]["exp"], values, functions)
-            result["probability"] = {"exp": _plain_jani(chance, parameters, f"a probability of {place}")}
+            result["probability"] = {"exp": plain(chance, f"a probability of {place}")}
         if "ref" in node and node["ref"] in rewards:
             reward = expanded(node["value"], values, functions)
-            result["value"] = _plain_jani(reward, parameters, f"the reward {node['ref']} of {place}")
+            result["value"] = plain(reward, f"the reward {node['ref']} of {place}")
         return result
 
     shared = {function["name"]: function for function in document.get("functions", [])}
@@ -145,13 +120,7 @@ def rewritten_jani(document: Document, parameters: Collection[str]) -> Document:
         visit(a, shared | {f["name"]: f for f in a.get("functions", [])}, f"automaton {a['name']}")
         for a in document["automata"]
     ]
-    return {**document, "automata": automata}
-
-
-def _jani_words(node: Any) -> list[str]:
-    if isinstance(node, dict):
-        return [word for key, item in node.items() if key != "op" for word in _jani_words(item)]
-    return [node] if isinstance(node, str) else []
+    return {**corrected_jani({**document, "automata": []}, parameters), "automata": automata}
 
 
 def _plain_jani(node: Any, parameters: Collection[str], place: str) -> Any:
@@ -159,18 +128,12 @@ def _plain_jani(node: Any, parameters: Collection[str], place: str) -> Any:
         return node
     op = node.get("op")
 
-    def binary(op: str, left: Any, right: Any) -> Document:
-        return {"op": op, "left": left, "right": right}
-
-    def choice(condition: Any, first: Any, second: Any) -> Document:
-        return {"op": "ite", "if": condition, "then": first, "else": second}
-
     def total(terms: list[Document]) -> Document:
         half = len(terms) // 2
         return binary("+", total(terms[:half]), total(terms[half:])) if half else terms[0]
 
     if op in ("ite", "min", "max", "abs", "sgn", *_ROUNDING):
-        check_fixed(_jani_words(node.get("if", node)), parameters, place)
+        check_fixed(jani_words(node.get("if", node)), parameters, place)
     if op in _ROUNDING:
         size = binary("max", node, binary("-", 0, node))
         digits = [{"op": "floor", "exp": binary("/", size, 1 << k)} for k in range(_BITS)]

@@ -1,11 +1,10 @@
-"""The process that runs Storm: `python -m upmdp_gym._storm.worker FOLDER`.
+"""The process that runs Storm, which `launch.py FOLDER` starts.
 
 It reads FOLDER/request, and writes either FOLDER/result or FOLDER/refusal.
 """
 
 import ctypes
 import json
-import os
 import re
 import resource
 import signal
@@ -19,8 +18,8 @@ import stormpy
 from stormpy import developer
 
 from .._arrays import Bools
+from .._checks import ROUNDING
 from .._dynamics import Dynamics
-from .._validation import ROUNDING
 from . import stored
 from .actions import chain_actions, decision_actions
 from .assemble import assemble, narrowed
@@ -28,7 +27,7 @@ from .drn import read_drn
 from .exploration import explore
 from .jani_program import jani_program
 from .prism_program import prism_program
-from .process import out_of_memory
+from .process import divides_by_zero, out_of_memory
 from .program import Program
 
 
@@ -53,6 +52,8 @@ def main(folder: Path) -> None:
     except (ValueError, RuntimeError, stormpy.exceptions.StormError) as error:
         refusal = re.sub(r"^\w+Exception: ", "", str(error)).replace(str(folder / "model"), "the model")
         refusal = refusal.replace("Parsing error at", "syntax error at line").strip()[:1000]
+        if refusal.lower().startswith("division by zero"):
+            refusal = divides_by_zero(request)
     (folder / "refusal").write_text(refusal, encoding="utf-8", errors="replace")
 
 
@@ -127,8 +128,3 @@ def _mask(bits: Any, size: int) -> Bools:
     """A bit vector's text is its length and then 64 bits to a number, highest first."""
     words = np.array([int(word) for word in bits.store_as_string().split()[1:]], dtype=">u8")
     return np.unpackbits(words.view(np.uint8))[:size].astype(bool)
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
-    os._exit(0)  # taking a large model apart takes seconds

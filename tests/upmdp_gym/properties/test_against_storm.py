@@ -7,7 +7,9 @@ import pytest
 
 import certify
 import upmdp_gym
+from upmdp_gym._benchmarks.brp import brp
 from upmdp_gym._benchmarks.consensus import consensus
+from upmdp_gym._benchmarks.sav import sav2
 from upmdp_gym._properties import with_property
 from upmdp_gym._storm import prism_source
 
@@ -54,7 +56,9 @@ def random_condition(rng, depth):
 def random_path(rng, depth):
     steps = rng.choice(["", "", "", "<=3", "<3", "[1,3]", "=2", "<=0"])
     left, right = (random_condition(rng, depth) for _ in range(2))
-    paths = [f"F{steps} {right}", f"(!{left}) U{steps} {right}", f"G (!{right})", f"X {right}"]
+    # Before a lower step bound, Storm lets a path through a goal state in which the left side is false.
+    goal = f"({right} & (!{left}))" if steps in ("[1,3]", "=2") else right
+    paths = [f"F{steps} {right}", f"(!{left}) U{steps} {goal}", f"G (!{right})", f"X {right}"]
     return paths[rng.choice(4, p=[0.3, 0.4, 0.15, 0.15])]
 
 
@@ -85,9 +89,7 @@ def check_random_properties(seed, count, path):
         )
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 20))]
-)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 20))])
 def test_random_properties(seed, tmp_path):
     check_random_properties(seed, 15, tmp_path / "random.prism")
 
@@ -140,7 +142,38 @@ def test_state_counts(path, tmp_path):
     ],
 )
 def test_other_properties_on_a_protocol(text, tmp_path):
-    program = consensus(2, 2)
+    check_protocol(consensus(2, 2), text, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("program", "text"),
+    [
+        (brp(16, 2), 'Pmax=? [F<=N+MAX "failed"]'),
+        (brp(16, 2), 'Pmin=? [G !"failed"]'),
+        (brp(16, 2), 'Pmax=? [F Pmax>0.9 [F<=10 "failed"]]'),
+        (sav2(6, 2, 2), 'R{"energy"}min=? [F "crash" | "destination"]'),
+        (sav2(6, 2, 2), 'R{"energy"}max=? [F "crash" | "destination"]'),
+        (sav2(6, 2, 2), 'R{"energy"}min=? [F "destination"]'),
+        (sav2(6, 2, 2), 'Pmax=? [!"crash" U<=8*B "destination"]'),
+    ],
+)
+def test_constants_rewards_and_steps_on_other_protocols(program, text, tmp_path):
+    check_protocol(program, text, tmp_path)
+
+
+def test_a_bound_on_a_protocols_energy():
+    model = sav2(6, 2, 2).build().replace(property='R{"energy"}<=10*B [F "crash" | "destination"]')
+    assert (model.maximise, model.bound[1]) == (False, 20)
+
+
+def test_the_left_side_must_hold_before_a_lower_step_bound(tmp_path):
+    (file := tmp_path / "grid.prism").write_text(GRID)
+    for left, value in (("x>-3", 0), ("x<0", 1)):
+        model = upmdp_gym.from_prism(file, f"Pmax=? [{left} U=2 true]")
+        assert certify.optimum(model, np.empty((1, 0))) == pytest.approx(value)
+
+
+def check_protocol(program, text, tmp_path):
     (path := tmp_path / "protocol.prism").write_text(program.text)
     model = program.build().replace(property=text)
     points = [dict(zip(model.parameters, values, strict=True)) for values in ([0.5, 0.5], [0.3, 0.62])]

@@ -1,0 +1,169 @@
+"""Expressions that Storm alone gets wrong or cannot parse, against Python's arithmetic."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import certify
+import upmdp_gym
+from upmdp_gym._storm import prism_source
+
+pytest.importorskip("stormpy")
+
+XS = range(-4, 5)
+NUMBERS = {
+    "pow(-x,2)": lambda x: x * x,
+    "(-x)^3": lambda x: -(x**3),
+    "pow(K,x+4)": lambda x: (-3) ** (x + 4),
+    "pow(K,2)+x": lambda x: 9 + x,
+    "floor(pow(half,x))": lambda x: math.floor((-0.5) ** x),
+    "mod(x,3)": lambda x: x % 3,
+    "mod(x-1,\n2)": lambda x: (x - 1) % 2,
+    "mod(mod(x,4),3)": lambda x: x % 4 % 3,
+    "x%2+(x+1)%3": lambda x: x % 2 + (x + 1) % 3,
+    "ZERO+x": lambda x: x,
+    "floor(7*x*30/10)": lambda x: 21 * x,
+    "floor(7*big/10)+x": lambda x: 63 + x,
+    "func(max,x,1)": lambda x: max(x, 1),
+    "(!x=1 & !x>2 ? 1 : 0)": lambda x: x != 1 and x <= 2,
+    "(x>0 <=> x>1 | x=K ? 1 : 0)": lambda x: (x > 0) == (x > 1 or x == -3),
+    "(x<0 => x=1 <=> !x>-2 ? 1 : 0)": lambda x: x >= 0 or (x == 1) == (x <= -2),
+}
+
+
+def test_guards_updates_labels_and_rewards():
+    commands, tail = "", ""
+    for i, (text, value) in enumerate(NUMBERS.items()):
+        right = " | ".join(f"(x={x} & ({text})={int(value(x))})" for x in XS)
+        commands += f"[a{i:02}] y=9999 & ({right}) -> (y'={text});\n"
+        tail += f'label "l{i}" = {right}; rewards "r{i}" true : p*(9000+({text})); endrewards\n'
+    source = prism_source(
+        "nondeterministic const K=-3; const double half=-0.5; const ZERO=mod(K,3); prob p;\n"
+        f"module m x:[-4..4]; y:[-9999..9999]; big:[0..90];\n{commands}endmodule\n"
+        f"init y=9999 & big=90 endinit\n{tail}",
+        "numbers",
+    )
+    dynamics, starts = source.dynamics, np.flatnonzero(source.start)
+    table, xs = dynamics.table.evaluate(np.ones((1, 1)))[:, 0], dynamics.valuations[starts, 0].tolist()
+    assert sorted(xs) == list(XS)
+    for i, (text, value) in enumerate(NUMBERS.items()):
+        expected, rows = [int(value(x)) for x in xs], starts * dynamics.n_actions + i
+        assert dynamics.labels[f"l{i}"].all(), text
+        assert dynamics.action_mask[starts, i].all(), text
+        assert dynamics.valuations[dynamics.successors[dynamics.indptr[rows]], 1].tolist() == expected, text
+        assert table[source.rewards[f"r{i}"][rows]] - 9000 == pytest.approx(expected), text
+
+
+def random_number(rng, depth):
+    """An integer expression: its text, and a function of x and y that gives its value."""
+    if depth == 0:
+        leaf = str(rng.choice(["x", "y", "x", "y", "K", "2", "7", "(-1)"]))
+        return leaf, lambda x, y: {"x": x, "y": y, "K": -3, "2": 2, "7": 7, "(-1)": -1}[leaf]
+    (a, f), (b, g) = random_number(rng, depth - 1), random_number(rng, rng.integers(depth))
+    forms = [
+        (f"({a}+{b})", lambda a, b: a + b),
+        (f"({a}-{b})", lambda a, b: a - b),
+        (f"({a}*{b})", lambda a, b: a * b),
+        (f"(-{a})", lambda a, b: -a),
+        (f"min({a},{b})", min),
+        (f"pow({a},2)", lambda a, b: a * a),
+        (f"mod({a},7)", lambda a, b: a % 7),
+        (f"floor({a}*7/10)", lambda a, b: a * 7 // 10),
+        (f"ceil({a}/(-49))", lambda a, b: -(a // 49)),
+        (f"({a}<={b} ? {a} : -{b})", lambda a, b: a if a <= b else -b),
+    ]
+    text, combine = forms[rng.integers(len(forms))]
+    return text, lambda x, y: combine(f(x, y), g(x, y))
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 6))])
+def test_random_updates(seed):
+    rng = np.random.default_rng(seed)
+    cases = [random_number(rng, 1 + i % 3) for i in range(150)]
+    commands = "".join(f"[a] k=0 -> (k'={i + 1}) & (z'={text});\n" for i, (text, _) in enumerate(cases))
+    source = prism_source(
+        "mdp const K=-3; module m x:[-90..90]; y:[-2..2]; k:[0..150]; z:int;"
+        f"{commands} endmodule init k=0 & z=0 & (x=-90 | x=-7 | x=0 | x=49 | x=90) endinit",
+        "random",
+    )
+    rows = [row for row in source.dynamics.valuations.tolist() if row[2]]
+    assert len(rows) == 25 * len(cases)
+    assert {cases[k - 1][0] for x, y, k, z in rows if z != cases[k - 1][1](x, y)} == set()
+
+
+def test_a_ring_survives_the_rewriting_of_a_reward(load):
+    text = """probabilistic const double rate;
+    module ring x:[0..2]; [] true -> rate : (x'=mod(x-1,3)) + 1-rate : true; endmodule
+    rewards true : max(1, min(x, 5)); endrewards"""
+    assert certify.optimum(load(text, "R=? [F x=1]"), {"rate": [0.5]}) == pytest.approx(2 * 1 + 2 * 2)
+
+
+@pytest.mark.parametrize(
+    ("commands", "partner", "message"),
+    [
+        ("[a] 2*x%3=0 -> true;", "", r"% at line 2 .* write mod\(a, b\)"),
+        ("[a] x=0 <=> x=1 <=> x=2 -> true;", "", "line 2 needs parentheses"),
+        ("[a] true -> p/x : true + 1-p/x : (x'=1);", "", "divides by zero; the candidates are at line 2$"),
+        ("[a] true -> true;", "[a] true -> 0.5 : true + 0.4 : (y'=true);", r"9/10.*line 3 \(module n\)"),
+        ("[a] true -> 0.5 : true;", "[a] true -> 1 : true + 1 : (y'=true);", "line 2 .*0.5 .*line 3 .*to 2"),
+    ],
+)
+def test_refusals(load, commands, partner, message):
+    with pytest.raises(ValueError, match=message):
+        load(
+            f"mdp const double p;\nmodule m x:[0..2]; {commands} endmodule\n"
+            f"module n y:bool; {partner} endmodule"
+        )
+
+
+def op(name, left, right):
+    return {"op": name, "left": left, "right": right}
+
+
+def test_jani_arrays_synchronisation_and_arithmetic(tmp_path):
+    def cell(array, index):
+        return {"op": "aa", "exp": array, "index": index}
+
+    def automaton(array, chance, success):
+        destinations = [
+            {"location": "l", "probability": {"exp": q}, "assignments": [{"ref": cell(array, 1), "value": v}]}
+            for q, v in ((chance, success), (op("-", 1, chance), 2))
+        ]
+        guard = {"exp": op("=", cell(array, 1), 0)}
+        edge = {"location": "l", "action": "go", "guard": guard, "destinations": destinations}
+        return {
+            "name": f"of_{array}",
+            "locations": [{"name": "l"}],
+            "initial-locations": ["l"],
+            "edges": [edge],
+        }
+
+    kind = {"kind": "array", "base": {"kind": "bounded", "base": "int", "lower-bound": -9, "upper-bound": 9}}
+    both = op("∧", op("=", cell("c", 1), 1), op("=", cell("d", 1), 4))
+    document = {
+        "jani-version": 1,
+        "name": "pair",
+        "type": "mdp",
+        "features": ["arrays", "derived-operators"],
+        "actions": [{"name": "go"}],
+        "constants": [{"name": "p", "type": "real"}, {"name": "K", "type": "int", "value": -2}],
+        "variables": [
+            {"name": name, "type": kind, "initial-value": {"op": "av", "elements": [2, 0]}} for name in "cd"
+        ],
+        "automata": [
+            automaton("c", op("pow", "p", 2), op("%", op("-", 0, cell("c", 0)), 3)),
+            automaton("d", 0.25, op("pow", "K", cell("d", 0))),
+        ],
+        "system": {
+            "elements": [{"automaton": "of_c"}, {"automaton": "of_d"}],
+            "syncs": [{"synchronise": ["go", "go"], "result": "go"}],
+        },
+        "properties": [{"name": "both", "expression": {"op": "Pmax", "exp": {"op": "F", "exp": both}}}],
+    }
+    (tmp_path / "pair.jani").write_text(json.dumps(document))
+    for question in ("both", "Pmax=? [X c_at_1=1 & d_at_1=4]"):
+        model = upmdp_gym.from_jani(tmp_path / "pair.jani", question)
+        assert model.action_names == ("go",)
+        assert certify.optimum(model, {"p": [0.6]}) == pytest.approx(0.36 * 0.25)

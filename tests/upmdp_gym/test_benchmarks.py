@@ -50,8 +50,8 @@ def best(model, matrix):
     ("point", "discount", "optimum"),
     [
         ("even", 1, 0.957369328284),
-        ("even", 0.99, 0.420006606199),
-        ("skewed", 1, 0.966108481755),
+        pytest.param("even", 0.99, 0.420006606199, marks=pytest.mark.slow),
+        pytest.param("skewed", 1, 0.966108481755, marks=pytest.mark.slow),
         ("skewed", 0.99, 0.433310879265),
     ],
 )

@@ -34,6 +34,7 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
         raise ValueError("this is not a PRISM model: it has no module")
     if re.search(r'\blabel\s+"deadlock"', text):
         raise ValueError('the label "deadlock" is built in; give yours another name')
+    _check_renamed(text)
     text = in_storms_dialect(text if kind else f"mdp {text}")
     program = parsed(text)
     if (safe := without_mod(text)) != text:
@@ -80,6 +81,17 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path) -> Progra
         [(str(command), place) for place, command in built],
         suspects,
     )
+
+
+def _check_renamed(text: str) -> None:
+    """Storm crashes on the copy of a module that has an integer without bounds."""
+    modules = _MODULE.findall(text)
+    copied = {original for _, original, _ in modules}
+    for name, _, body in modules:
+        if name in copied and (found := re.search(r"(\w+)\s*:\s*int\b", body)):
+            raise ValueError(
+                f"{found[1]} needs a range, such as [0..9], because its module {name} is renamed"
+            )
 
 
 def _substituted(program: Any, lines: dict[str, list[int]]) -> Any:

@@ -103,6 +103,7 @@ def test_a_ring_survives_the_rewriting_of_a_reward(load):
 @pytest.mark.parametrize(
     ("commands", "partner", "message"),
     [
+        ("u : int; endmodule module copy = m[x=z, u=v]", "", "u needs a range.* module m is renamed"),
         ("[a] 2*x%3=0 -> true;", "", r"% at line 2 .* write mod\(a, b\)"),
         ("[a] x=0 <=> x=1 <=> x=2 -> true;", "", "line 2 needs parentheses"),
         ("[a] true -> p/x : true + 1-p/x : (x'=1);", "", "divides by zero; the candidates are at line 2$"),
@@ -116,6 +117,20 @@ def test_refusals(load, commands, partner, message):
             f"mdp const double p;\nmodule m x:[0..2]; {commands} endmodule\n"
             f"module n y:bool; {partner} endmodule"
         )
+
+
+def test_renamed_modules_globals_and_formulas_survive_the_rewriting(load):
+    text = """mdp const int N=3; const double p; const double q=1-p; global g:[0..2*N/2];
+    formula previous = mod(x-1,N); formula wear = 7*x/10;
+    module m x:[0..N-1];
+      [] g<N & wear<1 -> p : (x'=previous) & (g'=g+1) + q : (g'=g+1);
+      [done] g=N -> true;
+    endmodule
+    module n = m[x=y] endmodule
+    label "both" = x=2 & y=2;"""
+    # Two successes in three tries.
+    value = certify.optimum(load(text, 'Pmax=? [F "both"]'), {"p": [0.3]})
+    assert value == pytest.approx(3 * 0.3**2 * 0.7 + 0.3**3)
 
 
 def op(name, left, right):

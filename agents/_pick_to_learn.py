@@ -7,8 +7,9 @@ one scenario's parameters at a time. Positions, counts and the clock play no par
 
 import copy
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import whole
 
 from ._agent import Agent, Fit, Solution
-from ._run import INTERRUPTED, ITERATION_LIMIT, Run
+from ._run import INTERRUPTED, ITERATION_LIMIT, TIME_LIMIT, Run
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,11 +37,11 @@ class _Compressed(Solution):
 class _Round:
     """A policy, and how it does. A score is a safe value, negated when minimising."""
 
+    number: int  # also how many picks it was fitted on
     policy: Policy
-    picks: tuple[int, ...]
-    score: float  # the worst among the picks
-    values: Floats = field(repr=False)
-    errors: Floats = field(repr=False)
+    score: float  # the worst of all
+    values: Floats
+    errors: Floats
 
 
 class PickToLearn(Agent):
@@ -49,8 +50,8 @@ class PickToLearn(Agent):
     Its `certificate()` is rigorous with no hold-out set. The fewer scenarios it picks, the lower the risk.
 
     - `inner`: any agent. It is copied and left as it is. Without a seed it gets `seed`, or else 0.
-    - `rounds`: the most refits. The last policy is then kept, and its worst scenario is the last pick.
-      The certificate stays rigorous, so choose this before you look at the result.
+    - `rounds`: the most refits; the best of their policies is kept. Reaching this limit leaves the
+      certificate rigorous, if you chose it before looking at the result.
     - `progress`: show a bar, if stderr is a terminal.
 
     If Ctrl-C or the inner agent's time limit cuts a refit short, the certificate is not rigorous.
@@ -87,53 +88,47 @@ class PickToLearn(Agent):
         distinct = scenarios._take(positions)._held()
         fits: dict[bytes, Policy] = {}
         cuts: list[str] = []
-        kept: list[_Round] = []
 
         def refit(picked: Floats) -> Policy:
             if (key := picked.tobytes()) not in fits:
-                solution = self._refit(model, picked)
-                fits[key] = solution.policy
-                if solution.stopped not in (None, ITERATION_LIMIT):
-                    cuts.append(solution.stopped)
+                fits[key], cut = self._refit(model, picked)
+                cuts.extend([cut] if cut else [])
             return fits[key]
-
-        def note(latest: _Round) -> bool:
-            kept[:] = [latest]
-            run.record(latest.values[copies])
-            return INTERRUPTED not in cuts
 
         repeated = False
         with Run(maximise=model.maximise, progress=self.progress) as run:
-            kept[:] = [last := self._learn(model, distinct, refit, note)]
+            for latest, standing in self._rounds(model, distinct, refit):
+                best, picks = standing
+                run.record(latest.values[copies])
+                if INTERRUPTED in cuts:
+                    break
             if not cuts:
-                fits.popitem()  # the final policy is found again; the earlier ones only chose the picks
-                subset = np.sort(last.picks)
-                again = self._learn(model, distinct._take(subset), refit, lambda _: INTERRUPTED not in cuts)
+                # The policy is found again. The other rounds' policies only serve to repeat the picks.
+                del fits[distinct.values[list(picks[: best.number])].tobytes()]
+                subset = np.sort(picks)
+                *_, (_, (again, repicked)) = self._rounds(model, distinct._take(subset), refit)
                 repeated = (
-                    tuple(subset[list(again.picks)]) == last.picks
-                    and again.score == last.score
-                    and _same(model, again.policy, last.policy)
+                    tuple(subset[list(repicked)]) == picks
+                    and again.score == best.score
+                    and _same(model, again.policy, best.policy)
                 )
-        (last,) = kept
         stopped = run.stopped or (cuts[-1] if cuts else None)
-        sign, score, reason = _sign(model), last.score, None
+        reason = None if repeated else "fitting again on the picked scenarios gave another result"
         if stopped:
-            reason = f"the fit was cut short ({stopped}), so its result does not follow from the picks alone"
-            score = (sign * safe_values(model, last.values, last.errors)).min()
-        elif not repeated:
-            reason = "fitting again on the picked scenarios gave another result"
+            reason = f"the fit was cut short, {stopped}, so its result may not follow from the picks alone"
         return _Compressed(
-            policy=last.policy,
-            values=last.values[copies],
-            errors=last.errors[copies],
+            policy=best.policy,
+            values=best.values[copies],
+            errors=best.errors[copies],
             history=tuple(run.history),
-            stopped=stopped or (ITERATION_LIMIT if len(last.picks) > self.rounds else None),
-            picks=positions[list(last.picks)],
-            threshold=sign * score,
+            stopped=stopped or (ITERATION_LIMIT if len(picks) > self.rounds else None),
+            picks=positions[list(picks)],
+            threshold=_sign(model) * best.score + 0.0,
             reason=reason,
         )
 
-    def _refit(self, model: UPMDP, rows: Floats) -> Solution:
+    def _refit(self, model: UPMDP, rows: Floats) -> tuple[Policy, str | None]:
+        """A fresh copy's policy, and what cut its fit short, unless that was a count of iterations."""
         learner = copy.copy(self.inner)
         learner._last = None
         learner = copy.deepcopy(learner)
@@ -141,32 +136,35 @@ class PickToLearn(Agent):
             learner.seed = self.seed or 0
         if hasattr(learner, "progress"):
             learner.progress = False
-        return learner.fit(model, model.scenarios(rows))._fit.solution
+        began = time.perf_counter()
+        solution = learner.fit(model, model.scenarios(rows))._fit.solution
+        # An agent may skip an optional step when its time is up, and not call that being stopped.
+        late = time.perf_counter() - began >= (getattr(learner, "time_limit", None) or math.inf)
+        if solution.stopped in (None, ITERATION_LIMIT):
+            return solution.policy, TIME_LIMIT if late else None
+        return solution.policy, solution.stopped
 
-    def _learn(
-        self,
-        model: UPMDP,
-        scenarios: Scenarios,
-        refit: Callable[[Floats], Policy],
-        note: Callable[[_Round], bool],
-    ) -> _Round:
-        """The loop, on distinct, sorted scenarios. It ends early if `note` returns False."""
+    def _rounds(
+        self, model: UPMDP, scenarios: Scenarios, refit: Callable[[Floats], Policy]
+    ) -> Iterator[tuple[_Round, tuple[_Round, tuple[int, ...]]]]:
+        """On distinct, sorted scenarios: each round, with the best round and the picks so far.
+
+        Each round's worst scenario is among the picks, so they alone decide which round is best. And a
+        new scenario that misses the best round's threshold would have been picked in that round.
+        """
         policy: Policy = BehaviouralPolicy(model.action_mask / model.action_mask.sum(axis=1, keepdims=True))
-        judge = _Judge(model, policy, scenarios, self.threads)
-        picks = (judge.worst(np.arange(len(scenarios)))[1],)
-        while True:
+        every, best = np.arange(len(scenarios)), None
+        picks: tuple[int, ...] = (_Judge(model, policy, scenarios, self.threads).worst(every)[1],)
+        for number in range(1, self.rounds + 1):
             policy = refit(scenarios.values[list(picks)])
             judge = _Judge(model, policy, scenarios, self.threads)
-            score = judge.worst(np.array(picks))[0]
-            latest = _Round(policy, picks, score, judge.values, judge.errors)
-            if not note(latest):
-                return latest
-            worse, pick = judge.worst(np.delete(np.arange(len(scenarios)), picks), below=score)
+            score, pick = judge.worst(np.delete(every, picks), below=judge.worst(np.array(picks))[0])
+            picks += (pick,) * (pick >= 0)
+            latest = _Round(number, policy, score, judge.values, judge.errors)
+            best = latest if best is None or score >= best.score else best
+            yield latest, (best, picks)
             if pick < 0:
-                return latest
-            picks += (pick,)
-            if len(picks) > self.rounds:
-                return _Round(policy, picks, worse, judge.values, judge.errors)
+                return
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         solution = _solution(fit)

@@ -1,55 +1,67 @@
-"""The agent that the user asks for, and what its fit did."""
+"""The agent that the user asks for, and the options that it takes."""
 
 from __future__ import annotations
 
-import time
+import inspect
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ._options import bundle
-from ._output import Output
 
-if TYPE_CHECKING:
-    from certify import Policy
-    from upmdp_gym import UPMDP, Scenarios
-
-_AGENTS = {"subgradient": "Subgradient"}  # the name typed, and the class in `agents`
+PICK_TO_LEARN, PER_SCENARIO = "pick-to-learn", "per-scenario"
+_AGENTS = {  # the name typed, and the class in `agents`
+    "subgradient": "Subgradient",
+    "interval": "IntervalMDP",
+    "maxmin-mixed": "MaxMinMixed",
+    "maxmin-deterministic": "MaxMinDeterministic",
+    "nominal": "Nominal",
+}
 
 
 @dataclass(frozen=True)
 class AgentChoice:
     agent: str
+    inner: str | None
+    rounds: int | None
     method: str | None
+    at: str | None
     iterations: int | None
     time_limit: float | None
 
+    @property
+    def learner(self) -> str:
+        """The agent that does the fitting."""
+        return (self.inner or "subgradient") if self.agent == PICK_TO_LEARN else self.agent
+
     def build(self, seed: int, risk: float | None) -> Any:
+        """The agent, or None for the per-scenario baseline. Options that it does not take are refused."""
         import agents
         from upmdp_gym._checks import within
 
+        if self.agent != PICK_TO_LEARN and (given := self._given("inner", "rounds")):
+            raise ValueError(f"{_flags(given)} can only be given with --agent {PICK_TO_LEARN}")
+        settings = self._given("method", "at", "iterations", "time_limit")
+        kind = None if self.agent == PER_SCENARIO else getattr(agents, _AGENTS[self.learner])
+        taken = () if kind is None else inspect.signature(kind).parameters
+        if refused := [name for name in settings if name not in taken]:
+            raise ValueError(f"the {self.learner} agent does not take {_flags(refused)}")
+        if kind is None:
+            return None
         if self.time_limit is not None:
             within("--time-limit", self.time_limit, 0)
-        given = {"method": self.method, "iterations": self.iterations, "time_limit": self.time_limit}
-        settings = {name: value for name, value in given.items() if value is not None}
-        return getattr(agents, _AGENTS[self.agent])(seed=seed, risk=risk, progress=True, **settings)
+        # Pick-to-Learn judges a policy by its worst pick, so its inner agent should not give that up.
+        offered = {"seed": seed, "progress": True, "risk": None if self.agent == PICK_TO_LEARN else risk}
+        agent = kind(**{name: value for name, value in offered.items() if name in taken}, **settings)
+        return agents.PickToLearn(agent, **self._given("rounds")) if self.agent == PICK_TO_LEARN else agent
 
-    def fit(self, output: Output, agent: Any, model: UPMDP, train: Scenarios) -> Policy:
-        began = time.perf_counter()
-        agent.fit(model, train)
-        seconds = time.perf_counter() - began
-        output.row(
-            "Fit",
-            f"{self.agent} agent, {seconds:.1f} s; its worst value in those scenarios is {agent.value:.4g}",
-        )
-        if agent.stopped:
-            output.row("Stopped", f"{agent.stopped}; the best policy so far is kept")
-        output.record(
-            fit={"agent": self.agent, "value": agent.value, "seconds": seconds, "stopped": agent.stopped}
-        )
-        policy: Policy = agent.policy
-        return policy
+    def _given(self, *names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+def _flags(names: Any) -> str:
+    return " or ".join(f"--{name.replace('_', '-')}" for name in names)
 
 
 agent_options = bundle(
@@ -57,15 +69,24 @@ agent_options = bundle(
     AgentChoice,
     click.option(
         "--agent",
-        type=click.Choice(list(_AGENTS), case_sensitive=False),
+        type=click.Choice([*_AGENTS, PICK_TO_LEARN, PER_SCENARIO], case_sensitive=False),
         default="subgradient",
-        help="How to find the policy.",
+        help="How to find the policy. pick-to-learn needs no hold-out set. per-scenario finds no policy: it "
+        "certifies what each environment's own best one achieves.",
     ),
     click.option(
-        "--method",
-        type=click.Choice(["softmin", "projected"]),
-        help="The subgradient agent's steps: softmin (the default) weighs all scenarios, and projected "
-        "follows the worst.",
+        "--inner",
+        type=click.Choice(list(_AGENTS), case_sensitive=False),
+        show_default="subgradient",
+        help="The agent that pick-to-learn refits. The options below go to it.",
+    ),
+    click.option("--rounds", type=click.IntRange(min=1), help="The most refits by pick-to-learn."),
+    click.option("--method", metavar="NAME", help="The agent's method, such as softmin or projected."),
+    click.option(
+        "--at",
+        type=click.Choice(["mean", "first", "random"]),
+        show_default="mean",
+        help="The training scenario that the nominal agent plans for.",
     ),
     click.option("--iterations", type=click.IntRange(min=1), help="The most iterations of the fit."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop the fit after this long."),

@@ -41,19 +41,39 @@ class Guarantee:
         except ValueError as error:
             raise ValueError(str(error).replace("independent=True", "--independent")) from None
 
-    def certify(self, output: Output, model: UPMDP, policy: Policy, scenarios: Scenarios) -> None:
+    def check_without_holdout(self) -> None:
+        """A certificate from the training scenarios sets its own threshold and risk."""
+        from upmdp_gym._checks import within
+
+        within("--beta", self.beta, 0, 1)
+        for name in ("risk", "discard", "threshold"):
+            if getattr(self, name) is not None:
+                raise ValueError(
+                    f"--{name} needs a hold-out set, and pick-to-learn finds its own threshold and risk: "
+                    "leave it out, or set rows aside with --holdout"
+                )
+
+    def certify(self, output: Output, model: UPMDP, policy: Policy | None, scenarios: Scenarios) -> None:
+        """With no policy, each scenario plays its own best one."""
         import certify
 
         show_scenarios(output, "Tested on", "holdout", scenarios, "unseen scenario")
-        certificate = certify.holdout(
-            model, policy, scenarios, beta=self.beta, independent=self.independent, **self._rule(model)
-        )
+        settings = {"beta": self.beta, "independent": self.independent, **self._rule(model)}
+        if policy is None:
+            certificate = certify.per_scenario(model, scenarios, **settings)
+        else:
+            certificate = certify.holdout(model, policy, scenarios, **settings)
+        self.show(output, model, certificate, scenarios, "tested")
+
+    def show(
+        self, output: Output, model: UPMDP, certificate: Certificate, scenarios: Scenarios, role: str
+    ) -> None:
         output.line()
         output.row("Certificate", str(certificate))
         misses = f"at most {certificate.discarded:,}" if certificate.discarded else "none"
         output.row(
             "Evidence",
-            f"Of the {certificate.n:,} scenarios tested, {misses} did worse than that. Each scenario is one "
+            f"Of the {certificate.n:,} scenarios {role}, {misses} did worse than that. Each scenario is one "
             "environment: one setting of the uncertain parameters.",
         )
         if scenarios.origin.seed is None:
@@ -80,19 +100,22 @@ class Guarantee:
         met = shown and (self.risk is not None or self.discard is not None or not certificate.discarded)
         subject = "value {} {:.15g}".format(*model.bound)
         promise = (
-            f"with confidence {format_confidence(self.beta)}, it holds in all but "
-            f"{format_risk(certificate.risk)} of environments"
+            f"in all but {format_risk(certificate.risk)} of environments, with confidence "
+            f"{format_confidence(self.beta)}"
         )
+        if certificate.existence:
+            promise += ", if each plays its own best policy"
         misses = f"{certificate.discarded:,} of {certificate.n:,} miss it, or are too close to tell"
         if met:
-            text = f"is met: {promise}."
+            text = f"is met {promise}."
         elif shown:
-            text = f"is met only in part: {promise}. Of the scenarios tested, {misses}."
+            text = f"is met only in part: it holds {promise}. Of the scenarios tested, {misses}."
         elif certificate.discarded and certificate.threshold == _least_enough(model):
             text = f"is not shown to be met: of the scenarios tested, {misses}."
         else:
             text = "is not shown to be met by this certificate."
         output.row("Bound", f"The {subject} {text}")
+        met = met and not certificate.existence  # a script must not take it for a policy that meets the bound
         output.record(bound={"relation": model.bound[0], "value": model.bound[1], "met": met})
 
 

@@ -7,6 +7,7 @@ import click
 from ._certify import certify_command
 from ._export import export_command
 from ._list import list_command
+from ._plan import plan_command
 from ._rollout import rollout_command
 from ._solve import solve_command
 
@@ -40,7 +41,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[list_command, solve_command, certify_command, rollout_command, export_command],
+    commands=[list_command, plan_command, solve_command, certify_command, rollout_command, export_command],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(package_name="upmdp-gym", prog_name="upmdp")

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
-from ._fitting import AgentChoice, agent_options
+from ._fit_report import fit, show_own_certificate
+from ._fitting import PER_SCENARIO, PICK_TO_LEARN, AgentChoice, agent_options
 from ._guarantee import Guarantee, guarantee_options
 from ._models import ModelChoice, model_options, show_model
 from ._options import json_option, seed_option
 from ._output import Output
 from ._saving import check_writable, is_chain, out_path, save
-from ._supply import SAMPLES, scenarios_option, show_note, show_scenarios, supply
+from ._supply import SAMPLES, Selection, scenarios_option, show_note, show_scenarios, supply
 
 
 @click.command("solve")
@@ -40,26 +41,54 @@ def solve_command(
     """Fit one policy, and certify it on unseen scenarios.
 
     MODEL is a name from `upmdp list`, or a PRISM or JANI file. Ctrl-C during the fit keeps the best policy
-    so far and certifies it.
+    so far and certifies it. With --agent pick-to-learn, all the rows of --scenarios both fit and certify,
+    unless you give --samples or --holdout.
     """
     if out is not None:
+        if fitting.agent == PER_SCENARIO:
+            raise ValueError(f"--agent {PER_SCENARIO} finds no single policy, so --out has nothing to save")
         if is_chain(out):
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, choice.name, choice.query, scenario_file)
     model = choice.load()
-    train, holdout = supply(model, choice, scenario_file, seed).split(samples, guarantee.holdout)
-    guarantee.check(model, holdout.scenarios, [train.provenance])
+    source, output = supply(model, choice, scenario_file, seed), Output(as_json)
+    if fitting.agent == PER_SCENARIO:
+        fitting.build(seed, None)
+        if samples is not None:
+            raise ValueError(f"--agent {PER_SCENARIO} fits nothing: give --holdout in place of --samples")
+        tested = source.every(guarantee.holdout)
+        guarantee.check(model, tested.scenarios, [])
+        show_model(output, model, choice)
+        show_note(output, tested)
+        guarantee.certify(output, model, None, tested.scenarios)
+        output.finish()
+        return
+
+    holdout: Selection | None = None
+    if fitting.agent == PICK_TO_LEARN and scenario_file and samples is None and guarantee.holdout is None:
+        guarantee.check_without_holdout()
+        noted = source.every(None)
+        train = noted.scenarios
+    else:
+        train, holdout = source.split(samples, guarantee.holdout)
+        guarantee.check(model, holdout.scenarios, [train.provenance])
+        noted = holdout
     agent = fitting.build(seed, guarantee.risk)
 
-    output = Output(as_json)
     show_model(output, model, choice)
-    show_note(output, holdout)
+    show_note(output, noted)
     show_scenarios(output, "Training", "training", train, "scenario")
-    policy = fitting.fit(output, agent, model, train)
+    fit(output, fitting, agent, model, train)
     # Saved first, so that the fit survives a certification that fails or is interrupted.
     if out is not None:
-        save(out, model, policy)
+        save(out, model, agent.policy)
         output.row("Saved to", str(out))
     output.record(out=out and str(out))
-    guarantee.certify(output, model, policy, holdout.scenarios)
+    if holdout is None:
+        certificate = agent.certificate(guarantee.beta)
+        output.record(training_certificate=certificate.to_dict())
+        guarantee.show(output, model, certificate, train, "fitted on")
+    else:
+        show_own_certificate(output, agent, guarantee.beta)
+        guarantee.certify(output, model, agent.policy, holdout.scenarios)
     output.finish()

@@ -45,6 +45,10 @@ class Draws:
         train = self.model.sample(samples or SAMPLES, self.seed)
         return train, Selection(self.model.sample(holdout or HOLDOUT, self.seed, start=len(train)))
 
+    def every(self, n: int | None) -> Selection:
+        """The first draws, with none set aside."""
+        return Selection(self.model.sample(n or HOLDOUT, self.seed))
+
     def unseen(self, policy: Policy, n: int | None, default: int | None = None) -> Selection:
         """The draws that follow the last one that the policy was fitted on."""
         seen = [int(p.indices.max()) for p in policy.training if p.origin.seed == self.seed and len(p)]
@@ -76,6 +80,15 @@ class Rows:
             f"{self._whole}, split at random with seed {self.seed}: {samples:,} to fit on and "
             f"{len(rest):,} to certify on{f'; {unused:,} are not used' if unused else ''}",
         )
+
+    def every(self, n: int | None) -> Selection:
+        """All the rows, or `n` of them, with none set aside."""
+        if n is None:
+            return Selection(self.table, f"all {self._whole}")
+        if n > len(self.table):
+            raise ValueError(f"{self._whole} cannot give {n:,} to certify on (--holdout)")
+        note = f"{n:,} of the {self._whole}, chosen at random with seed {self.seed}"
+        return Selection(self.table.split(n, self.seed)[0], note)
 
     def unseen(self, policy: Policy, n: int | None, default: int | None = None) -> Selection:
         """`n` of the rows that the policy was not fitted on; without `n`, up to `default`, or all."""

@@ -1,0 +1,72 @@
+"""Runs a fit, and shows what the agent itself has to say of it."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Any
+
+from ._fitting import PICK_TO_LEARN, AgentChoice
+from ._output import Output, count
+
+if TYPE_CHECKING:
+    from upmdp_gym import UPMDP, Scenarios
+
+
+def fit(output: Output, choice: AgentChoice, agent: Any, model: UPMDP, train: Scenarios) -> None:
+    from agents._run import ITERATION_LIMIT
+
+    began = time.perf_counter()
+    agent.fit(model, train)
+    seconds = time.perf_counter() - began
+    wrapped = choice.agent == PICK_TO_LEARN
+    name = f"{PICK_TO_LEARN} round the {choice.learner}" if wrapped else choice.agent
+    steps = count(len(agent.history), "refit" if wrapped else "iteration")
+    # Using up the default budget is how a fit normally ends.
+    routine = agent.stopped == ITERATION_LIMIT and (choice.rounds if wrapped else choice.iterations) is None
+    output.row(
+        "Fit",
+        f"{name} agent, {steps}{' (its default budget)' if routine else ''}, {seconds:.1f} s; "
+        f"its worst value in those scenarios is {agent.value:.4g}",
+    )
+    if agent.stopped and not routine:
+        output.row("Stopped", f"{agent.stopped}; the best policy so far is kept")
+    fields = {"agent": choice.agent, "value": agent.value, "seconds": seconds, "stopped": agent.stopped}
+    output.record(fit=fields | {"iterations": len(agent.history)} | _figures(output, choice, agent, model))
+
+
+def _figures(output: Output, choice: AgentChoice, agent: Any, model: UPMDP) -> dict[str, Any]:
+    """Shows the figures that only this agent has, and returns them for JSON."""
+    from certify._certificate import format_threshold
+
+    if choice.agent == PICK_TO_LEARN:
+        output.row("Picked", count(len(agent.support), "scenario"))
+        return {"inner": choice.learner, "support": agent.support.tolist()}
+    if choice.agent == "nominal":
+        return {"point": agent.point}
+    if choice.agent == "interval":
+        output.row(
+            "Robust value",
+            f"{agent.robust_value:.4g}, to within {agent.robust_error:.2g}, when every step takes the worst "
+            "probabilities within the training scenarios' ranges",
+        )
+        return {"robust_value": agent.robust_value, "robust_error": agent.robust_error}
+    if not choice.agent.startswith("maxmin"):
+        return {}
+    kind = choice.agent.removeprefix("maxmin-")
+    limit = format_threshold(agent.upper_bound if model.maximise else agent.lower_bound, not model.maximise)
+    output.row(
+        "Optimality",
+        f"no {kind} policy's worst value in those scenarios is {'above' if model.maximise else 'below'} "
+        f"{limit}; the gap is at most {format_threshold(agent.gap, False)}",
+    )
+    figures = {name: getattr(agent, name) for name in ("lower_bound", "upper_bound", "gap")}
+    return figures | {"support": agent.support.tolist()}
+
+
+def show_own_certificate(output: Output, agent: Any, beta: float) -> None:
+    """The certificate from the training scenarios, beside one from a hold-out set."""
+    certificate = agent.certificate(beta)
+    output.row(
+        "Agent's own", f"From the training scenarios alone (support {certificate.support:,}). {certificate}"
+    )
+    output.record(training_certificate=certificate.to_dict())

@@ -23,8 +23,8 @@ class Ascent:
         self._sensitivity = sensitivity = Sensitivity(pool.model, pool.scenarios, threads=pool.threads)
         self._state, self._action = np.divmod(sensitivity.rows, pool.model.n_actions)
         self._owner, self._starts = owners(sensitivity.choice_ptr), sensitivity.choice_ptr[:-1]
-        self._allowed = allowed_actions(pool.model, pool.scenarios)
-        self._uniform = (self._allowed / self._allowed.sum(axis=1, keepdims=True)).ravel()[sensitivity.rows]
+        self.allowed = allowed_actions(pool.model, pool.scenarios)
+        self._uniform = (self.allowed / self.allowed.sum(axis=1, keepdims=True)).ravel()[sensitivity.rows]
 
     @property
     def cost(self) -> int:
@@ -38,7 +38,7 @@ class Ascent:
             return gains, better
         chosen = actions[self._state] == self._action
         try:
-            gradient = self._sensitivity.gradient((1 - _BLUR) * chosen + _BLUR * self._uniform, shares, 1e-7)
+            gradient = self._sensitivity.gradient((1 - _BLUR) * chosen + _BLUR * self._uniform, shares, 1e-6)
         except ArithmeticError:
             return gains, better
         slopes = np.nan_to_num(gradient.advantage, posinf=0, neginf=0)
@@ -61,7 +61,9 @@ class Ascent:
         height, slopes = merit(self._scores(actions, among))
         count = len(actions)
         for _ in range(steps):
-            gains, better = self.switches(actions, np.bincount(among, slopes, self._count), self._allowed)
+            if not going():
+                break
+            gains, better = self.switches(actions, np.bincount(among, slopes, self._count), self.allowed)
             states = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains)]
             count = min(4 * count, len(states))
             while count and going():
@@ -79,7 +81,7 @@ class Ascent:
     def _scores(self, actions: Ints, among: Ints) -> Floats:
         weights = (actions[self._state] == self._action).astype(np.float64)
         try:
-            values = self._sensitivity.values(weights, 1e-7, among)
+            values = self._sensitivity.values(weights, 1e-6, among)
         except ArithmeticError:
             values = np.full(len(among), np.nan)
         return np.nan_to_num(self._sign * values, nan=-1e200).clip(-1e200, 1e200)

@@ -18,6 +18,7 @@ from .._candidates import best_for, central
 from .._interval import interval_actions
 from .._run import Run
 
+ROUGH = 1.0  # as the tolerance of a search for a policy that is only a guess: gains to within 1e-12
 _AT_ONCE, _MOST_OPTIMA = 16, 64  # scenarios whose own optimum is tried as a bound
 
 

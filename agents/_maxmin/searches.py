@@ -4,30 +4,39 @@ Each is a function of the pool's scenarios and the generator: the `Run` can only
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
+from certify._engine.optimum import optimal_actions
 from upmdp_gym._arrays import Floats, Ints
 
 from .._aim import Aim
-from .._candidates import best_for
+from .._candidates import as_table
+from .._landscape import Landscape
+from .._restarts import climbs
 from .._run import Run
 from . import games
 from .ascent import Ascent
-from .pool import Pool, slack
+from .pool import ROUGH, Pool, slack
 from .space import Space
 from .tree import Tree
 
 _STEPS = 6  # of policy iteration, from one start
-_TEMPERATURES = (0.3, 0.3, 0.1, 0.1, 0.03, 0.01, 1e-3, 1e-6)  # as shares of the scores' lower spread
+_TEMPERATURES = (0.1, 0.03, 0.01, 1e-3, 1e-6)  # as shares of the scores' lower spread
+_GRADIENT_STEPS = 60
+_DRAWS = 4  # deterministic policies drawn from the behavioural one
+_LOCAL_WORK, _MOST_STARTS = 500_000_000, 12  # for local search, in units of `Ascent.cost`
+_HARDEST = 48  # scenarios that a local search looks at
 _RESTARTS = 3
 _PROOF_WORK, _PROOF_NODES = 500_000, 400  # for an exact best response: transitions times nodes; nodes
 
 
 def deterministic(space: Space, pool: Pool, ascent: Ascent, run: Run, rng: np.random.Generator) -> None:
     """Local search from the pool's best, then branch and bound."""
-    for _ in _local(pool, ascent, run):
+    for _ in _local(pool, ascent, run, rng, min(_MOST_STARTS, 1 + _LOCAL_WORK // (ascent.cost + 1))):
         if not run.record(pool.sign * _leader(pool)[1]):
             return
     tree = Tree(space, pool, ascent)
@@ -39,7 +48,7 @@ def deterministic(space: Space, pool: Pool, ascent: Ascent, run: Run, rng: np.ra
 
 def double_oracle(space: Space, pool: Pool, ascent: Ascent, run: Run, rng: np.random.Generator) -> None:
     """Solve the game on the pool, add a better response to the adversary, and repeat while there is one."""
-    for _ in _local(pool, ascent, run):
+    for _ in _local(pool, ascent, run, rng, 1):
         pass
     while not run.stopped:
         scores = pool.scores
@@ -68,19 +77,50 @@ def _leader(pool: Pool) -> tuple[Ints, Floats]:
     return pool.actions(member), scores[member]
 
 
-def _local(pool: Pool, ascent: Ascent, run: Run) -> Iterator[None]:
-    """Climbs a soft minimum that cools, with a pause after each temperature."""
-    actions, scores = _leader(pool)
-    for temperature in _TEMPERATURES:
+def _local(pool: Pool, ascent: Ascent, run: Run, rng: np.random.Generator, starts: int) -> Iterator[None]:
+    """Draws policies from a good behavioural one, then improves the pool's best few. It pauses after each."""
+    if run.stopped or pool.closed(_leader(pool)[1].min()):
+        return
+    table = _behavioural(pool, ascent, run, rng)
+    pool.add(table.argmax(axis=1))
+    for _ in range(max(_DRAWS, starts)):
+        if run.in_time():
+            pool.add((table / rng.exponential(size=table.shape)).argmax(axis=1))
+    yield
+    scores = pool.scores
+    for member in np.argsort(-scores.min(axis=1), kind="stable")[:starts].tolist():
         if run.stopped or pool.closed(_leader(pool)[1].min()):
             return
+        _anneal(pool, ascent, run, pool.actions(member), scores[member])
+        yield
+
+
+def _anneal(pool: Pool, ascent: Ascent, run: Run, actions: Ints, scores: Floats) -> None:
+    """Climbs a soft minimum that cools."""
+    for temperature in _TEMPERATURES:
         finite = scores[np.isfinite(scores)]
         scale = float(np.median(finite) - finite.min() or np.abs(finite).max()) if len(finite) else 0.0
         merit = partial(Aim(True).soften, temperature=max(temperature * (scale or 1.0), 1e-30))
-        actions = ascent.climb(actions, merit, np.arange(len(scores)), _STEPS, run.in_time)[0]
-        if (found := pool.add(actions)) is not None:
-            scores = found
-        yield
+        hardest = np.argsort(scores, kind="stable")[:_HARDEST]
+        actions = ascent.climb(actions, merit, hardest, _STEPS, run.in_time)[0]
+        if (found := pool.add(actions)) is None or not run.in_time():
+            return
+        scores = found
+
+
+def _behavioural(pool: Pool, ascent: Ascent, run: Run, rng: np.random.Generator) -> Floats:
+    """(S, A): a short fit by gradient steps, which get further than switches of whole actions do."""
+    model, aim = pool.model, Aim(pool.model.maximise)
+    landscape = Landscape(model, pool.scenarios, ascent.allowed, pool.threads)
+    best = None
+    with suppress(ArithmeticError):
+        search = climbs(landscape, aim, [as_table(_leader(pool)[0], model.n_actions)], _GRADIENT_STEPS, rng)
+        for point in islice(search, _GRADIENT_STEPS):
+            if best is None or aim.merit(point.values) > aim.merit(best.values):
+                best = point
+            if not run.in_time():
+                break
+    return landscape.table(landscape.uniform() if best is None else best.weights)
 
 
 def _responses(
@@ -97,8 +137,8 @@ def _responses(
         yield from map(pool.actions, ranked[:_RESTARTS].tolist())
         count = min(_RESTARTS, int(np.count_nonzero(shares)))
         for scenario in rng.choice(len(shares), count, replace=False, p=shares):
-            for table in best_for(pool.model, pool.scenarios._take(np.array([scenario]))):
-                yield table.argmax(axis=1)
+            with suppress(ArithmeticError):
+                yield optimal_actions(pool.model, pool.scenarios._take(np.array([scenario])), ROUGH)
 
     def merit(reached: Floats) -> tuple[float, Floats]:
         return float(reached @ slopes[among]), slopes[among]

@@ -16,7 +16,7 @@ from upmdp_gym._arrays import Bools, Floats, Ints, gather, pointers
 
 from .ascent import Ascent
 from .games import against
-from .pool import Pool, at_most, slack
+from .pool import ROUGH, Pool, at_most, slack
 from .space import Space
 
 _WATCHED = 8  # scenarios that bound the worst score at first
@@ -105,7 +105,7 @@ class Tree:
         (column,) = compiled(model).table(model, self._pool.scenarios._take(np.array([scenario]))).T
         with np.errstate(all="ignore"):
             problem = Optimum(system, model._objective.seeks_more, column > 0, True)
-            return system.source[problem.choices(column, TOLERANCE)]
+            return system.source[problem.choices(column, ROUGH)]
 
     def _tried(self, actions: Ints) -> Floats:
         """(N,): upper bounds on a policy's scores. It joins the pool if it may be the best."""

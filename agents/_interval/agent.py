@@ -66,11 +66,17 @@ class IntervalMDP(Agent):
         return _solved(self._fit).outcome.error
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        failure = None
         with Run(maximise=model.maximise, time_limit=self.time_limit, progress=self.progress) as run:
             spans = ranges(model, scenarios)
             for outcome in outcomes(model, spans, self.tolerance, run.in_time):
                 policy = certify.DeterministicPolicy(outcome.actions)
-                values, errors = bracketed(model, policy, scenarios, threads=self.threads)
+                try:
+                    values, errors = bracketed(model, policy, scenarios, threads=self.threads)
+                except certify.PrecisionError as error:  # it matters only if no better policy follows
+                    failure = error
+                    continue
+                failure = None
                 solved = _Solved(
                     policy=policy,
                     values=values,
@@ -81,6 +87,8 @@ class IntervalMDP(Agent):
                 )
                 stopped = run.stopped  # a clock that runs out after the last solve has changed nothing
                 run.record(values)
+        if failure is not None:
+            raise failure
         if not solved.outcome.within(self.tolerance):
             stopped = run.stopped or _IMPRECISE
         return replace(solved, history=tuple(run.history), stopped=stopped)
@@ -88,7 +96,7 @@ class IntervalMDP(Agent):
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         model, solved = fit.model, _solved(fit)
         worst, threshold = _worst(model, solved.values, solved.errors)
-        support = np.union1d(solved.ends, [worst])
+        support: Ints = np.union1d(solved.ends, [worst])
         reason = None
         if solved.stopped in (TIME_LIMIT, INTERRUPTED):
             reason = f"the fit was cut short, {solved.stopped}, so the support may not give the same policy"

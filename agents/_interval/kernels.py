@@ -3,20 +3,32 @@
 from typing import Any
 
 import numba
+import numpy as np
 
-from certify._engine.lanes import ROUNDOFF, at, flush_denormals, kernel, restore
+from certify._engine.lanes import ROUNDOFF, at, flush_denormals, restore
 from upmdp_gym._arrays import Bools, Floats, Ints
 
 Rows = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]
 Scratch = tuple[Floats, Floats, Ints]  # for one choice's terms: their rises, probabilities and order
 
 _UNDERFLOW = 1e-300
-_PATIENCE = 24  # sweeps in which a component's bracket must halve
+_PATIENCE = 64  # sweeps in which a component's bracket must halve
+_STUCK = 1e-4  # the share of it that each sweep must remove
+
+
+# Nothing here allocates, and counting references to the arrays would cost more than a short row does.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 def _inlined(function: Any) -> Any:
-    # A call would count references to every array, which costs more than a short row does.
-    return numba.njit(function, inline="always", error_model="numpy")
+    return numba.njit(function, inline="always", **_OPTIONS)
+
+
+def _kernel(function: Any) -> Any:
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    except RuntimeError:  # Numba found no folder that it can write to
+        return numba.njit(function, **_OPTIONS)
 
 
 @_inlined
@@ -67,7 +79,30 @@ def _rises(rows: Rows, scratch: Scratch, choice: int, x: Floats, here: float) ->
         scratch[0][term - first] = x[at(rows[1], term)] - here
 
 
-@kernel
+@_inlined
+def _gain(
+    rows: Rows, scratch: Scratch, choice: int, x: Floats, here: float, wish: float
+) -> tuple[float, float]:
+    """The gain of `_respond` and its rounding. Most choices have one or two terms, and need no sorting."""
+    term_ptr, target, low, high, least, most, _ = rows
+    one, stop = np.uint64(term_ptr[choice]), np.uint64(term_ptr[choice + 1])
+    two = one + np.uint64(1)
+    if stop == two and low[one] == high[one]:
+        gain = low[one] * (x[np.uint32(target[one])] - here)
+        return gain, 10 * ROUNDOFF * abs(gain)
+    if stop != two + np.uint64(1):
+        _rises(rows, scratch, choice, x, here)
+        return _respond(rows, scratch, choice, wish)[:2]
+    rise, other = x[np.uint32(target[one])] - here, x[np.uint32(target[two])] - here
+    if wish * rise < wish * other:
+        one, two, rise, other = two, one, other, rise
+    taken = min(max(most[choice] if wish * rise > 0 else least[choice], 0.0), high[one] - low[one])
+    left = (most[choice] if wish * other > 0 else least[choice]) - taken
+    p, q = low[one] + taken, min(low[two] + max(left, 0.0), high[two])
+    return p * rise + q * other, 16 * ROUNDOFF * (p * abs(rise) + (q + taken) * abs(other))
+
+
+@_kernel
 def attract(
     component_ptr: Ints,
     choice_ptr: Ints,
@@ -97,6 +132,14 @@ def attract(
                     for choice in range(choice_ptr[state], choice_ptr[state + 1]):
                         if agent_leads and not usable[choice]:
                             continue
+                        near = False
+                        for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
+                            near |= marks[at(target, term)] != 0
+                        if not near:
+                            if agent_leads:
+                                continue
+                            won, picks[state] = False, choice
+                            break
                         _rises(rows, scratch, choice, marks, 0.0)
                         _respond(rows, scratch, choice, -1.0 if agent_leads else 1.0)
                         nearer = risky = False
@@ -117,7 +160,7 @@ def attract(
                 marks[state] = min(marks[state], 0.0)
 
 
-@kernel
+@_kernel
 def squeeze(
     component_ptr: Ints,
     choice_ptr: Ints,
@@ -137,19 +180,18 @@ def squeeze(
     mode, inherited = flush_denormals(), 0.0
     for component in range(len(component_ptr) - 1):
         first, stop = component_ptr[component], component_ptr[component + 1]
-        before, turn = 2.0 * (stop - first), 0
+        before, turn = 1.0 * (stop - first), 0
+        settled = allowance / 2 if stop - first > 1 else 0.0
         while True:
-            widest = total = 0.0
-            for place in range(first, stop):
-                state = first + stop - 1 - place if turn % 2 else place
-                for side in range(2 if bounds[0, state] < bounds[1, state] else 0):
+            widest = total = narrowed = 0.0
+            for state in range(first, stop):
+                for side in range(2 if bounds[1, state] - bounds[0, state] > settled else 0):
                     x, inward = bounds[side], 1.0 - 2 * side
                     best, pick = -2.0, 0
                     for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
                         if heaviest[choice] > _UNDERFLOW:
-                            _rises(rows, scratch, choice, x, x[state])
-                            gain, error, _ = _respond(rows, scratch, choice, -direction)
-                            step = (gain - inward * (error + _UNDERFLOW)) / heaviest[choice]
+                            gain, error = _gain(rows, scratch, choice, x, x[state], -direction)
+                            step = (gain - inward * (error + _UNDERFLOW)) * (1 / heaviest[choice])
                         elif heaviest[choice] == 0 and direction > 0:
                             continue
                         else:
@@ -158,23 +200,23 @@ def squeeze(
                             best, pick = direction * step, choice
                     moved = (x[state] + direction * best) * (1 - inward * 4 * ROUNDOFF)
                     if inward * moved > inward * x[state]:
-                        x[state] = moved
+                        narrowed, x[state] = narrowed + abs(moved - x[state]), moved
                         if inward == direction:
                             picks[state] = pick
                 width = bounds[1, state] - bounds[0, state]
                 widest, total = max(widest, width), total + width
             turn += 1
-            if widest <= inherited + allowance or (stop - first == 1 and total > 0.999 * before):
+            if widest <= inherited + (2 * settled or allowance / len(picks)) or narrowed <= _STUCK * total:
                 break
-            if turn % _PATIENCE == 0 or stop - first == 1:
-                if turn % _PATIENCE == 0 and total > before / 2:
+            if turn % _PATIENCE == 0:
+                if total > before / 2:
                     break
                 before = total
         inherited = max(inherited, widest)
     restore(mode)
 
 
-@kernel
+@_kernel
 def improve(
     choice_ptr: Ints,
     rows: Rows,

@@ -14,7 +14,7 @@ from upmdp_gym._arrays import Floats, Ints, pointers
 from .game import Game, numbered
 from .strategies import Strategies
 
-_BONUSES = (1e-4, 1e-8, 1e-12, 1e-16)  # as shares of the tolerance
+_BONUSES = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)  # as shares of the tolerance
 
 
 def conceded(game: Game, p: Floats, tolerance: float) -> float:

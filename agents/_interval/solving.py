@@ -18,7 +18,7 @@ from .ranges import Ranges, ranges
 from .strategies import Strategies
 
 TOLERANCE = 1e-6
-_MARGINS = (1e-4, 1e-8, 1e-12, 1e-16)  # gains a move that are passed over, as shares of the tolerance
+_MARGINS = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)  # gains a move that are passed over, as shares of the tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,10 @@ def _brackets(
         guess, lower, upper = _squeezed(game, chain, np.stack([game.blank(), won]), picks, tolerance)
     else:
         guess, lower, upper = None, np.inf if chain.initial[~won].any() else 0.0, np.inf
-    if probability or not won[: chain.n].any():
-        yield picks, lower, upper if probability or lower else 0.0
+        if not lower and not chain.initial[: chain.n].any():
+            upper = 0.0
+    if lower < np.inf or not won[: chain.n].any():
+        yield picks, lower, upper
     # An infinite reward needs no more proof, but the states with a finite one still get good actions.
     kept = game.chain(won[chain.state_of] & usable, probability or won[chain.target])
     with np.errstate(all="ignore"):
@@ -116,7 +118,7 @@ def _squeezed(
 ) -> tuple[Floats, float, float]:
     """Each node's lower bound, and both bounds from the start. `picks` come to attain the agent's."""
     cycles = int((np.diff(chain.component_ptr) > 1).sum())
-    allowance = max(tolerance / 4 / (cycles + 1) / (1 if cycles else chain.n + 1), 64 * ROUNDOFF)
+    allowance = max(0.8 * tolerance / (cycles + 1), 64 * ROUNDOFF)
     structure = chain.component_ptr, chain.choice_ptr, game.rows, game.scratch, game.heaviest
     kernels.squeeze(*structure, game.direction, allowance, bounds, picks)
     lower, upper = (bounds[:, chain.starts] * chain.initial[chain.starts]).sum(axis=1).tolist()

@@ -3,13 +3,15 @@
 A little weight on every action can cost a great deal over a long run, so these often win.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from certify._engine.optimum import optimal_actions
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
+
+from ._interval import interval_actions
 
 _CUTS = (1e-4, 0.03)
 
@@ -27,6 +29,17 @@ def best_for(model: UPMDP, scenario: Scenarios) -> Iterator[Floats]:
     try:
         actions = optimal_actions(model, scenario)
     except ArithmeticError:
+        return
+    yield as_table(actions, model.n_actions)
+
+
+def robust(model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool]) -> Iterator[Floats]:
+    """The interval agent's policy, unless there is no time or it cannot be found."""
+    if not in_time():
+        return
+    try:
+        actions = interval_actions(model, scenarios, in_time=in_time)
+    except (ArithmeticError, MemoryError):
         return
     yield as_table(actions, model.n_actions)
 

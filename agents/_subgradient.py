@@ -1,6 +1,6 @@
 """The agent that climbs the gradient of a behavioural policy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -10,21 +10,27 @@ import certify
 from certify._certificate import Certificate, certificate_for
 from certify._engine.quotient import allowed_actions
 from certify._order_statistics import safe_values
+from certify._policy import mixture
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import one_of, whole, within
 
 from ._agent import Agent, Fit, Solution
 from ._aim import Aim
-from ._candidates import best_for, central, pruned
+from ._candidates import best_for, central, pruned, robust
+from ._ceiling import Ceiling, negligible
 from ._contest import Contest
-from ._landscape import Landscape
+from ._landscape import Landscape, Point
 from ._projected import projected
 from ._restarts import climbs
 from ._run import INTERRUPTED, Run
 
 _WORK = 16_000_000_000  # for a whole fit, in the units of `Landscape.cost`
 _ITERATIONS = {"softmin": (40, 6000), "projected": (150, 3000)}  # the default's range
+_SMALL = 50_000_000  # a cost up to which every scenario's optimum is worth finding
+_CHECKS = (1, 16, 64, 256, 1024)  # iterations after which more of them are
+_TRACE = 1e-200  # of the uniform policy, for states where a guess takes an action that is ruled out
+_DAWDLING = 100  # times the uniform policy's steps
 _REASON = (
     "the bound needs an exact, non-degenerate optimum, and a subgradient iterate is not one, "
     "so its count of active scenarios can be too small"
@@ -35,7 +41,8 @@ class Subgradient(Agent):
     """Fits a behavioural policy, by gradient steps, to do well in the worst training scenario.
 
     - `method`: "softmin" weighs all scenarios, the worse ones more, and also tries the best policies of
-      single scenarios. "projected" is Algorithm 1 of Rickard, Abate and Margellos (2024).
+      single scenarios and that of `IntervalMDP`. "projected" is Algorithm 1 of Rickard, Abate and
+      Margellos (2024).
     - `risk`: improve instead the threshold that `certify.holdout` will give at this risk. The very
       worst scenarios are then given up.
     - `iterations`: the most policies to try. The default follows the model's size, never the clock.
@@ -71,29 +78,67 @@ class Subgradient(Agent):
             least, most = _ITERATIONS[self.method]
             iterations = self.iterations or min(most, max(least, _WORK // (landscape.cost + 1)))
             run.allow(iterations)
-            guesses = list(self._guesses(model, scenarios))
+            guesses = list(self._guesses(model, scenarios, run.in_time))
             search = (
                 climbs(landscape, aim, guesses, iterations, rng)
                 if self.method == "softmin"
                 else projected(landscape, aim, rng)
             )
-            best = next(search)
+            ceiling = Ceiling(
+                model, scenarios, len(scenarios) if landscape.cost < _SMALL else 8, self.threads
+            )
+            best = first = next(search)
+            leaders: list[Point] = []  # the guesses as they are, which a climb only comes near
+            unbeatable = False
             for point in chain([best], search):
                 best = max(best, point, key=lambda tried: aim.merit(tried.values))
                 if not run.record(point.values):
                     break
+                if self.method == "softmin" and self.risk is None and landscape.has_choice:
+                    if len(run.history) == 1:
+                        leaders = [landscape.at(landscape.softened(guess, _TRACE)) for guess in guesses]
+                    leader = max([best, *leaders], key=lambda tried: aim.merit(tried.values))
+                    if len(run.history) in _CHECKS:
+                        ceiling.lower(leader.values)
+                    if (len(run.history) in _CHECKS or leader is point) and ceiling.met_by(leader.values):
+                        contest.enter(landscape.table(np.where(leader.weights > _TRACE, leader.weights, 0)))
+                        if unbeatable := contest.best is not None and ceiling.met_by(contest.best.values):
+                            break
             table = landscape.table(best.weights)
-            contest.enter(table)
-            for rival in chain(guesses, pruned(table), self._specialists(model, scenarios, aim, best.values)):
+            specialists = () if unbeatable else self._specialists(model, scenarios, aim, best.values)
+            for rival in chain([table], guesses, pruned(table), specialists):
                 contest.enter(rival)
+            contest = self._briskest(contest, landscape, scenarios, aim, first)
         if run.stopped == INTERRUPTED:
             contest.enter(landscape.table(best.weights))
         return replace(contest.winner, history=tuple(run.history), stopped=run.stopped)
 
-    def _guesses(self, model: UPMDP, scenarios: Scenarios) -> Iterator[Floats]:
+    def _briskest(
+        self, contest: Contest, landscape: Landscape, scenarios: Scenarios, aim: Aim, uniform: Point
+    ) -> Contest:
+        """One that the `uniform` policy wins, if that is as good and the winner's runs are far longer."""
+        merit = aim.merit(contest.winner.values)[0]
+        enough = merit - negligible(merit)
+        if not aim.merit(uniform.values)[0] > enough:
+            return contest
+        ((_, table),) = mixture(landscape.model, contest.winner.policy)
+        moves, usual = (
+            landscape.gradient(weights, np.ones(len(scenarios))).visits.sum()
+            for weights in (landscape.softened(table, _TRACE), uniform.weights)
+        )
+        if moves <= _DAWDLING * usual:
+            return contest
+        other = Contest(landscape.model, scenarios, aim, self.threads)
+        other.enter(landscape.table(uniform.weights))
+        return other if other.best is not None and aim.merit(other.best.values)[0] > enough else contest
+
+    def _guesses(
+        self, model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool] = lambda: True
+    ) -> Iterator[Floats]:
         """Other methods' policies (S, A). A climb starts near each, and the fit is no worse than any."""
         if self.method == "softmin":
             yield from best_for(model, central(model, scenarios))
+            yield from robust(model, scenarios, in_time)
 
     def _specialists(self, model: UPMDP, scenarios: Scenarios, aim: Aim, values: Floats) -> Iterator[Floats]:
         """The deciding scenario's best policy: the answer, if that scenario is the hardest for all."""

@@ -12,10 +12,6 @@ from upmdp_gym._arrays import gather
 from upmdp_gym._graph import goal_distance
 
 EPISODES = 20_000
-TRAPPED = pytest.mark.xfail(
-    reason="a fitted policy can hold the counter between its ends for an exponentially long time",
-    raises=AssertionError,
-)
 
 
 def pick(rng, indptr, weights):
@@ -49,11 +45,7 @@ def episode_lengths(model, policy, limit):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(name, marks=[TRAPPED] * (name == "Consensus-2-32"))
-        for name in upmdp_gym.benchmarks()
-        if not name.startswith("SAV")
-    ],
+    [name for name in upmdp_gym.benchmarks() if not name.startswith("SAV")],
 )
 def test_a_fitted_policy_is_rarely_truncated(name):
     model = upmdp_gym.load(name)

@@ -157,7 +157,7 @@ class MaxMin(Agent):
     def _listed_again(self, listing: Listing, pool: Pool, pick: Pick, run: Run) -> Reproduced | None:
         def rule(subset: Scenarios) -> Policy | None:
             small = Pool(pool.model, subset, self.threads)
-            if not all(small.add(actions) is not None for actions in listing):
+            if not all(run.in_time() and small.add(actions) is not None for actions in listing):
                 return None
             again = self._pick(small, Run(maximise=pool.model.maximise))
             return None if again.reason else again.policy
@@ -203,7 +203,7 @@ def _no_worse(pool: Pool, pick: Pick, proof: Reproduced | None) -> Reproduced | 
 def _outcome(pool: Pool, pick: Pick, proof: Reproduced | None, run: Run) -> Outcome:
     values, errors = (proof.values, proof.errors) if proof else pool.value(pick.policy)
     floor = float(at_least(pool.model, values, errors).min())
-    low, high = sorted((pool.sign * floor + 0.0, pool.sign * pool.ceiling + 0.0))
+    low, high = (floor, pool.ceiling) if pool.model.maximise else (0.0 - pool.ceiling, 0.0 - floor)
     reason = pick.reason or _NOT_REPRODUCED
     if run.stopped:
         reason = f"the fit was cut short ({run.stopped}), so its support may not give the same policy"

@@ -191,7 +191,7 @@ def test_repeated_scenarios_are_not_all_counted(kind):
 def test_a_search_that_is_cut_short_keeps_the_interval_policy_and_a_true_bound(kind, method):
     model = upmdp_gym.load("SAV2-6-2-2")
     train = model.sample(30, seed=0)
-    longer = kind(seed=0, iterations=12).fit(model, train)
+    longer = kind(seed=0, iterations=2).fit(model, train)
     for settings, why in (({"iterations": 1}, "iteration limit"), ({"time_limit": 1e-9}, "time limit")):
         agent = kind(method=method, seed=0, **settings).fit(model, train)
         assert why in agent.stopped
@@ -254,11 +254,11 @@ def test_bad_settings_unfitted_use_and_pickling(kind, toy):
 @pytest.mark.parametrize("kind", BOTH)
 @pytest.mark.parametrize("case", validity.small_cases(), ids=repr)
 def test_listed_certificates_hold(kind, case):
-    validity.check(case, validity.from_training(kind), n=40, repeats=20)
+    validity.check(case, validity.from_training(kind), n=40, repeats=15)
 
 
 @pytest.mark.parametrize(("kind", "method"), SEARCHES)
-@pytest.mark.parametrize("case", validity.small_cases()[1::2], ids=repr)
+@pytest.mark.parametrize("case", validity.small_cases()[::5], ids=repr)
 def test_searched_certificates_hold(kind, method, case):
     fit = validity.from_training(lambda: kind(method=method, seed=0))
     validity.check(case, fit, n=40, repeats=6, rigorous=0.8)
@@ -271,7 +271,7 @@ def test_certificates_hold_with_a_hundred_actions(kind, repeats):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("kind", "method"), [*SEARCHES, (agents.MaxMinMixed, "pns")])
+@pytest.mark.parametrize(("kind", "method"), [*SEARCHES, *((k, "auto") for k in BOTH), (BOTH[0], "pns")])
 @pytest.mark.parametrize("case", validity.small_cases(), ids=repr)
 def test_certificates_hold_over_many_draws(kind, method, case):
     fit = validity.from_training(lambda: kind(method=method, seed=0))

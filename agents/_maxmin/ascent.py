@@ -8,6 +8,7 @@ from certify._engine.quotient import allowed_actions
 from certify._engine.sensitivity import Sensitivity
 from upmdp_gym._arrays import Bools, Floats, Ints, owners
 
+from .games import scattered
 from .pool import Pool
 
 Merit = Callable[[Floats], tuple[float, Floats]]  # scores to what is to be raised, and its slope by each
@@ -63,7 +64,7 @@ class Ascent:
         for _ in range(steps):
             if not going():
                 break
-            gains, better = self.switches(actions, np.bincount(among, slopes, self._count), self.allowed)
+            gains, better = self.switches(actions, scattered(among, slopes, self._count), self.allowed)
             states = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains)]
             count = min(4 * count, len(states))
             while count and going():

@@ -55,6 +55,13 @@ def against(shares: Floats, scores: Floats) -> Floats:
     return np.where(scores.min(axis=1) > -np.inf, means, -np.inf)
 
 
+def scattered(places: Ints, numbers: Floats, size: int) -> Floats:
+    """(size,): `numbers` at `places`, and 0 elsewhere."""
+    result = np.zeros(size)
+    result[places] = numbers
+    return result
+
+
 def _finite(scores: Floats, solver: Solver) -> Strategies:
     pure = _pure(scores)
     low, high = scores.min(axis=1).max(), scores.max(axis=0).min()
@@ -92,7 +99,7 @@ def linear(scores: Floats) -> Strategies:
         )
         if not result.success:
             return found  # the gap that is reported shows what this costs
-        found = result.x[:-1], np.bincount(columns, -result.ineqlin.marginals, scores.shape[1])
+        found = result.x[:-1], scattered(columns, -result.ineqlin.marginals, scores.shape[1])
         payoffs = found[0] @ scores
         below = np.flatnonzero(payoffs < payoffs[columns].min() - 1e-12)
         if not len(below):
@@ -140,9 +147,9 @@ def pns(scores: Floats, going: Going) -> Strategies:
             break
         block = scores[np.ix_(rows, columns)]
         if (weights := _equaliser(block.T)) is not None and (worst := (weights @ scores[rows]).min()) > low:
-            low, best[0] = worst, np.bincount(rows, weights, len(scores))
+            low, best[0] = worst, scattered(rows, weights, len(scores))
         if (shares := _equaliser(block)) is not None and (most := (scores[:, columns] @ shares).max()) < high:
-            high, best[1] = most, np.bincount(columns, shares, scores.shape[1])
+            high, best[1] = most, scattered(columns, shares, scores.shape[1])
     return best[0], best[1]
 
 

@@ -65,7 +65,7 @@ class MaxMinMixed(MaxMin):
             pool.lower_ceiling(games.against(shares, pool.hopes).max())
             if run is not None and not run.stopped:
                 run.record(pool.sign * mixed)
-        used = np.flatnonzero(weights)
+        used = np.flatnonzero(weights).tolist()
         return Pick(
             MixedPolicy(tuple(DeterministicPolicy(pool.actions(member)) for member in used), weights[used]),
             float(mixed.min()),

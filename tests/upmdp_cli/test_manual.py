@@ -20,7 +20,9 @@ def test_the_first_example(capsys):
     assert int(re.search(r"(\d+) of 1000", printed)[1]) == pytest.approx(733, abs=56)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/your-model.md", "docs/environments.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/your-model.md", "docs/environments.md", "docs/guarantees.md"]
+)
 def test_python_blocks_run(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks

@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from certify._engine.optimum import optimal_actions
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 
-from ._interval import interval_actions
+from ._interval import interval_actions, unproven_actions
 
 _CUTS = (1e-4, 0.03)
 
@@ -25,10 +24,13 @@ def pruned(table: Floats) -> Iterator[Floats]:
 
 
 def best_for(model: UPMDP, scenario: Scenarios) -> Iterator[Floats]:
-    """The best policy for one scenario, unless it cannot be found."""
+    """The best policy for one scenario, unless it cannot be found.
+
+    The ranges of one scenario are points. Their game is quick to solve even where runs can be very long.
+    """
     try:
-        actions = optimal_actions(model, scenario)
-    except ArithmeticError:
+        actions = unproven_actions(model, scenario)
+    except (ArithmeticError, MemoryError):
         return
     yield as_table(actions, model.n_actions)
 

@@ -79,34 +79,36 @@ class Subgradient(Agent):
             iterations = self.iterations or min(most, max(least, _WORK // (landscape.cost + 1)))
             run.allow(iterations)
             guesses = list(self._guesses(model, scenarios, run.in_time))
+            guessed = Contest(model, scenarios, aim, self.threads)
+            for guess in guesses:
+                guessed.enter(guess)
+            favourites = [] if guessed.best is None else [mixture(model, guessed.best.policy)[0][1]]
+            starts = guesses[:1] + [table for table in favourites if not np.array_equal(table, guesses[0])]
             search = (
-                climbs(landscape, aim, guesses, iterations, rng)
+                climbs(landscape, aim, starts, iterations, rng)
                 if self.method == "softmin"
                 else projected(landscape, aim, rng)
             )
-            ceiling = Ceiling(
-                model, scenarios, len(scenarios) if landscape.cost < _SMALL else 8, self.threads
-            )
+            batch = len(scenarios) if landscape.cost < _SMALL else 8
+            ceiling, unbeatable = Ceiling(model, scenarios, batch, self.threads), False
+            known = [] if guessed.best is None else [guessed.best.values]
             best = first = next(search)
-            leaders: list[Point] = []  # the guesses as they are, which a climb only comes near
-            unbeatable = False
             for point in chain([best], search):
                 best = max(best, point, key=lambda tried: aim.merit(tried.values))
                 if not run.record(point.values):
                     break
-                if self.method == "softmin" and self.risk is None and landscape.has_choice:
-                    if len(run.history) == 1:
-                        leaders = [landscape.at(landscape.softened(guess, _TRACE)) for guess in guesses]
-                    leader = max([best, *leaders], key=lambda tried: aim.merit(tried.values))
-                    if len(run.history) in _CHECKS:
-                        ceiling.lower(leader.values)
-                    if (len(run.history) in _CHECKS or leader is point) and ceiling.met_by(leader.values):
-                        contest.enter(landscape.table(np.where(leader.weights > _TRACE, leader.weights, 0)))
-                        if unbeatable := contest.best is not None and ceiling.met_by(contest.best.values):
-                            break
+                if self.method != "softmin" or self.risk is not None or not landscape.has_choice:
+                    continue
+                if len(run.history) in _CHECKS:
+                    ceiling.lower(max([best.values, *known], key=aim.merit))
+                if best is point and ceiling.met_by(best.values):  # an iterate's values are unverified
+                    contest.enter(landscape.table(best.weights))
+                verified = known if contest.best is None else [*known, contest.best.values]
+                if unbeatable := any(map(ceiling.met_by, verified)):
+                    break
             table = landscape.table(best.weights)
             specialists = () if unbeatable else self._specialists(model, scenarios, aim, best.values)
-            for rival in chain([table], guesses, pruned(table), specialists):
+            for rival in chain([table], favourites, pruned(table), specialists):
                 contest.enter(rival)
             contest = self._briskest(contest, landscape, scenarios, aim, first)
         if run.stopped == INTERRUPTED:
@@ -135,7 +137,7 @@ class Subgradient(Agent):
     def _guesses(
         self, model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool] = lambda: True
     ) -> Iterator[Floats]:
-        """Other methods' policies (S, A). A climb starts near each, and the fit is no worse than any."""
+        """Other methods' policies (S, A). Climbs start near the first and the best, and no fit is worse."""
         if self.method == "softmin":
             yield from best_for(model, central(model, scenarios))
             yield from robust(model, scenarios, in_time)

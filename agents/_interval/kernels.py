@@ -223,6 +223,7 @@ def improve(
     scratch: Scratch,
     heaviest: Floats,
     direction: float,
+    agent_leads: bool,
     movers: tuple[bool, bool],
     bonus: float,
     margin: float,
@@ -260,7 +261,8 @@ def improve(
                 other += reward[choice]
                 rounding += 4 * ROUNDOFF * (reward[choice] + blur * mass) + _UNDERFLOW * (mass > 0)
                 violation = max(violation, rounding - direction * other)
-                if mass > 0 and direction * (gain - other) > error + rounding + margin * min(mass, leaving):
+                better = direction * (gain - other) > error + rounding + margin * min(mass, leaving)
+                if better and (mass > 0 or agent_leads):  # only a follower gains by staying for ever
                     gain, error, leaving = other, rounding, mass
                     for term in range(first, stop):
                         p[term] = reply[term - first]

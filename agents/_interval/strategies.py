@@ -74,7 +74,7 @@ class Strategies:
         game = self.game
         structure = self.chain.choice_ptr, game.rows, game.scratch, game.heaviest, game.direction
         found: tuple[int, float] = kernels.improve(
-            *structure, movers, bonus, margin, turn, self.x, self.picks, self.p, self._gains
+            *structure, game.agent_leads, movers, bonus, margin, turn, self.x, self.picks, self.p, self._gains
         )
         return found
 

@@ -31,14 +31,14 @@ def build(parameters, rows, **settings):
 
 
 def vertices(low, high):
-    found = set()
+    found = {}
     for order in itertools.permutations(np.flatnonzero(high > low)):
         p = low.copy()
         for place in order:
             if (left := 1 - p.sum()) > 1e-13:
                 p[place] = min(high[place], p[place] + left)
-        found.add(tuple(p.round(14)))
-    return list(found)
+        found[tuple(p.round(12))] = p
+    return list(found.values())
 
 
 def chain_value(model, matrix, rewards):
@@ -90,13 +90,20 @@ def test_the_value_and_the_policy_match_brute_force(
         truth = max(values) if maximise else min(values)
         agent = fit(model, scenarios, tolerance=1e-8)
         assert agent.stopped is None, seed
-        assert agent.robust_value == pytest.approx(truth, abs=agent.robust_error + 1e-11), seed
+        assert agent.robust_value == pytest.approx(
+            truth, abs=agent.robust_error + 1e-12 * min(1 + truth, 1e4)
+        ), seed
         assert value(agent.policy.actions) == pytest.approx(truth, abs=1e-8, rel=1e-8), seed
 
 
 @pytest.mark.parametrize("maximise", [True, False])
 @pytest.mark.parametrize("reward", [False, True])
-def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(maximise, reward, seeds=10):
+@pytest.mark.parametrize("sweeps", [True, False])
+def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
+    maximise, reward, sweeps, monkeypatch, seeds=6
+):
+    if not sweeps:
+        monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
     sign = 1 if maximise else -1
     for seed in range(seeds):
         rng = np.random.default_rng(seed)

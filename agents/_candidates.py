@@ -3,13 +3,16 @@
 A little weight on every action can cost a great deal over a long run, so these often win.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
+from certify import PrecisionError, evaluate
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 
+from ._aim import Aim
 from ._interval import interval_actions, unproven_actions
 
 _CUTS = (1e-4, 0.03)
@@ -44,6 +47,25 @@ def robust(model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool]) -> I
     except (ArithmeticError, MemoryError):
         return
     yield as_table(actions, model.n_actions)
+
+
+def promising(
+    model: UPMDP, scenarios: Scenarios, aim: Aim, tables: Sequence[Floats], threads: int | None
+) -> list[tuple[Floats, Floats]]:
+    """Those of `tables` that gain on the one before in its deciding scenario, with their values (N,).
+
+    A hopeless policy can be slow to evaluate, so one scenario screens it.
+    """
+    kept: list[tuple[Floats, Floats]] = []
+    for table in tables:
+        with suppress(PrecisionError):
+            if kept:
+                place = aim.deciding(kept[-1][1])[:1]
+                gain = evaluate(model, table, scenarios._take(place), threads=threads) > kept[-1][1][place]
+                if gain[0] != model.maximise or np.array_equal(table, kept[-1][0]):
+                    continue
+            kept.append((table, evaluate(model, table, scenarios, threads=threads)))
+    return kept
 
 
 def central(model: UPMDP, scenarios: Scenarios) -> Scenarios:

@@ -17,7 +17,7 @@ from upmdp_gym._checks import one_of, whole, within
 
 from ._agent import Agent, Fit, Solution
 from ._aim import Aim
-from ._candidates import best_for, central, pruned, robust
+from ._candidates import best_for, central, promising, pruned, robust
 from ._ceiling import Ceiling, negligible
 from ._contest import Contest
 from ._landscape import Landscape, Point
@@ -79,11 +79,8 @@ class Subgradient(Agent):
             iterations = self.iterations or min(most, max(least, _WORK // (landscape.cost + 1)))
             run.allow(iterations)
             guesses = list(self._guesses(model, scenarios, run.in_time))
-            guessed = Contest(model, scenarios, aim, self.threads)
-            for guess in guesses:
-                guessed.enter(guess)
-            favourites = [] if guessed.best is None else [mixture(model, guessed.best.policy)[0][1]]
-            starts = guesses[:1] + [table for table in favourites if not np.array_equal(table, guesses[0])]
+            leading = promising(model, scenarios, aim, guesses, self.threads)
+            starts, known = [table for table, _ in leading], [values for _, values in leading]
             search = (
                 climbs(landscape, aim, starts, iterations, rng)
                 if self.method == "softmin"
@@ -91,7 +88,6 @@ class Subgradient(Agent):
             )
             batch = len(scenarios) if landscape.cost < _SMALL else 8
             ceiling, unbeatable = Ceiling(model, scenarios, batch, self.threads), False
-            known = [] if guessed.best is None else [guessed.best.values]
             best = first = next(search)
             for point in chain([best], search):
                 best = max(best, point, key=lambda tried: aim.merit(tried.values))
@@ -108,7 +104,7 @@ class Subgradient(Agent):
                     break
             table = landscape.table(best.weights)
             specialists = () if unbeatable else self._specialists(model, scenarios, aim, best.values)
-            for rival in chain([table], favourites, pruned(table), specialists):
+            for rival in chain([table], guesses, pruned(table), specialists):
                 contest.enter(rival)
             contest = self._briskest(contest, landscape, scenarios, aim, first)
         if run.stopped == INTERRUPTED:
@@ -137,7 +133,7 @@ class Subgradient(Agent):
     def _guesses(
         self, model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool] = lambda: True
     ) -> Iterator[Floats]:
-        """Other methods' policies (S, A). Climbs start near the first and the best, and no fit is worse."""
+        """Other methods' policies (S, A). Climbs start near the promising ones, and no fit is worse."""
         if self.method == "softmin":
             yield from best_for(model, central(model, scenarios))
             yield from robust(model, scenarios, in_time)

@@ -14,7 +14,7 @@ from upmdp_gym._arrays import Floats, Ints, pointers
 from .game import Game, numbered
 from .strategies import Strategies
 
-_BONUSES = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)  # as shares of the tolerance
+_BONUSES = (1e-4, 1e-6, 1e-8, 1e-12, 1e-16, 1e-20)  # as shares of the tolerance
 
 
 def conceded(game: Game, p: Floats, tolerance: float) -> float:
@@ -47,7 +47,7 @@ def attained(game: Game, picks: Ints, enough: float, tolerance: float, in_time: 
         return best
     reply = Strategies(game, game.chain(won[game.system.state_of], everywhere=False), in_time)
     for share in _BONUSES:
-        bonus = share * tolerance
+        bonus = share * tolerance * max(1.0, enough)  # the rounding that it must exceed grows with a reward
         reply.settle(bonus / 8, -direction * bonus)
         if reply.unbeatable():
             rounding = reply.chain.start_rounding * float(reply.chain.initial @ np.abs(reply.x).sum(axis=0))

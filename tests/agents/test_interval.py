@@ -105,7 +105,7 @@ def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
     if not sweeps:
         monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
     sign = 1 if maximise else -1
-    for seed in range(seeds):
+    for seed in [*range(seeds), 108]:  # which has a reward of 42,000
         rng = np.random.default_rng(seed)
         model = random_model(rng, 60, width=5, maximise=maximise, reward=reward).replace(spread=seed % 2 / 2)
         scenarios = random_scenarios(rng, model, 4)

@@ -168,6 +168,10 @@ class MaxMin(Agent):
         self, space: Space, pool: Pool, pick: Pick, run: Run, seed: int, limit: int
     ) -> Reproduced | None:
         """The searches on the support share one allowance of iterations. One that is cut short is void."""
+        # With a gap, a long search seldom comes out as well twice, so it gets less.
+        allowance = limit + 1 if pool.closed(pick.score) else limit // 3
+        if len(run.history) >= allowance:
+            return None
         left = None if self.time_limit is None else self.time_limit - run.seconds
         again = Run(maximise=pool.model.maximise, time_limit=left)
 
@@ -175,7 +179,7 @@ class MaxMin(Agent):
             if not again.in_time():
                 return None
             small = Pool(pool.model, subset, self.threads)
-            self._explore(space, small, again, seed, limit + 1)
+            self._explore(space, small, again, seed, allowance)
             return None if again.stopped else self._pick(small, None).policy
 
         return _no_worse(pool, pick, reproduced(pool, pick.support, rule, _REFITS))

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from certify import DeterministicPolicy, PrecisionError
+from certify._engine.optimum import optimal_actions
 from certify._order_statistics import safe_values
 from certify._policy import as_played
 from certify._values import bracketed, bracketed_optimum
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 
-from .._candidates import best_for, central
+from .._candidates import central
 from .._interval import interval_actions
 from .._run import Run
 
@@ -118,8 +119,8 @@ class Pool:
             left = left[(attained[left] < self.ceiling) & run.in_time()]
 
     def add_best_for(self, scenario: Scenarios) -> None:
-        for table in best_for(self.model, scenario):
-            self.add(table.argmax(axis=1))
+        with suppress(ArithmeticError):
+            self.add(optimal_actions(self.model, scenario, ROUGH / 1000))
 
     def lower_ceiling(self, bound: float) -> None:
         self.ceiling = min(self.ceiling, float(bound))

@@ -10,7 +10,7 @@ from upmdp_gym._checks import within
 from upmdp_gym._scenario_input import as_scenarios
 
 from ._engine import batches
-from ._engine.bracket import Problem, missed
+from ._engine.bracket import PrecisionError, Problem, missed
 from ._engine.evaluation import Evaluation
 from ._engine.lanes import ROUNDOFF
 from ._engine.optimum import Optimum
@@ -20,10 +20,6 @@ from ._policy import MixedPolicy, as_policy, mixture
 
 TOLERANCE = 1e-8
 _FINEST = 1e-14
-
-
-class PrecisionError(ArithmeticError):
-    """No method could prove a value to be within the tolerance."""
 
 
 def evaluate(

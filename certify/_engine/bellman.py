@@ -49,10 +49,16 @@ def sweep(choices: Choices, direction: float, sweeps: int, tables: Floats, xs: F
 
 
 @kernel
+def _fixed(high: Any, low: Any, pinned: float) -> Any:
+    return if_greater(1e-300, magnitude(high - pinned) + magnitude(low), 1, 0)
+
+
+@kernel
 def greedy(
     choices: Choices,
     direction: float,
     side: float,
+    pinned: float,
     tables: Floats,
     values: tuple[Floats, Floats],
     bonus: float,
@@ -63,7 +69,7 @@ def greedy(
 ) -> None:
     """The best choices and their residuals, for values that are the sum of a high and a low part.
 
-    Blocks with no `wanted` lane are skipped.
+    Blocks with no `wanted` lane are skipped, and a state whose value is exactly `pinned` gets no choice.
     Each gain first gets `side` times the sum of `bonus` and a multiple of the gain's rounding error.
     `results[0]` is negative only if every state's best gain, with no bonus, surely has the sign of `-side`.
     `results[1]` bounds the size of the best gains, and `results[2]` is that size beyond their rounding.
@@ -100,6 +106,9 @@ def greedy(
                     direction * gain, best, if_greater(magnitude(gain), rounding, gain * leaving, 0), picked
                 )
                 best, noise = larger(best, direction * gain), larger(noise, rounding)
+            fixed = _fixed(here, rest, pinned)
+            pick, picked = if_greater(fixed, 0, -1, pick), if_greater(fixed, 0, 0, picked)
+            best, sure = if_greater(fixed, 0, 0, best), if_greater(fixed, 0, -side * direction, sure)
             for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
                 store(weights, choice, if_greater(magnitude(pick - choice), 0, 0, 1))
             store(residual, state, picked)
@@ -140,11 +149,12 @@ def relax(
     choices: Choices,
     direction: float,
     side: float,
-    bonus: float,
-    sweeps: int,
+    pinned: float,
     tables: Floats,
     values: tuple[Floats, Floats],
+    bonus: float,
     wanted: Floats,
+    sweeps: int,
 ) -> None:
     """`sweep` in the `wanted` lanes, forward and backward by turns, with the gains of `greedy`."""
     choice_ptr, term_ptr, target, entry, reward = choices
@@ -156,6 +166,7 @@ def relax(
             for place in range(n):
                 state = n - 1 - place if turn % 2 else place
                 here, rest, best = load(high, state), load(low, state), like(high, -1.7e308)
+                noise = zero
                 for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
                     first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
                     gain = spread = load(table, at(reward, choice)) if len(reward) else zero
@@ -165,9 +176,13 @@ def relax(
                         rise = (load(high, other) - here) + (load(low, other) - rest)
                         gain, spread = fma(p, rise, gain), fma(p, magnitude(rise), spread)
                         leaving = leaving + p
-                    gain = fma(spread, 4 * side * (3 * (stop - first) + 10) * ROUNDOFF, gain)
-                    best = larger(best, gain * (direction / leaving))
-                here, rest = _added(here, rest, fma(best, direction, side * bonus), keep)
+                    inverse = 1 / leaving
+                    rounding = spread * inverse * ((3 * (stop - first) + 10) * ROUNDOFF)
+                    gain = direction * fma(rounding, 4 * side, gain * inverse)
+                    noise, best = if_greater(gain, best, rounding, noise), larger(best, gain)
+                # Chasing rounding errors here would unsettle neighbours whose gains are far smaller.
+                change = if_greater(_fixed(here, rest, pinned), 0, 0, fma(best, direction, side * bonus))
+                here, rest = _added(here, rest, if_greater(noise, magnitude(change), 0, change), keep)
                 store(high, state, here)
                 store(low, state, rest)
     restore(mode)

@@ -19,6 +19,10 @@ Method = Callable[[Floats, float], tuple[Floats, Floats]]
 _KEPT_GRAPHS = 8
 
 
+class PrecisionError(ArithmeticError):
+    """No method could prove a value to be within the tolerance."""
+
+
 def allowed(tolerance: float, values: Floats) -> Floats:
     """The error that a value may have: absolute up to 1, and relative for larger rewards."""
     return tolerance * np.maximum(1.0, np.abs(values))

@@ -120,11 +120,11 @@ def _assemble(
                 if at(mirror, slot) >= 0:
                     p = load(table, at(slot_entry, slot)) * load(weights, at(slot_choice, slot))
                     pivot = pivot - p * load(values, at(mirror, slot))
-            inverse = 1 / larger(pivot, 1e-4 * leaving)
+            inverse = if_greater(leaving, 0, 1 / larger(pivot, 1e-4 * leaving), 0)
             for slot in range(at(ptr, 3 * row), at(ptr, 3 * row + 3)):
                 p = load(table, at(slot_entry, slot)) * load(weights, at(slot_choice, slot))
                 store(values, slot, p * inverse)
-            store(diagonal, row, leaving * inverse - 2)
+            store(diagonal, row, if_greater(leaving, 0, leaving * inverse, 1) - 2)
             store(scale, row, inverse)
     restore(mode)
 

@@ -6,6 +6,7 @@ penalty, and the optimum is between them. With a discount, the size of the gains
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._scenario_input import as_scenarios
 
 from . import bellman, lanes, precise
-from .bracket import Method, Problem, allowed, has_zeros
+from .bracket import Method, PrecisionError, Problem, allowed, has_zeros, missed
 from .elimination import UNDERFLOW, Elimination, Prepare
 from .evaluation import infinite
 from .graph import Graph
@@ -43,10 +44,13 @@ class Optimum(Problem):
         self._quotient = Quotient(system, more, present)
         self._fragile = self._quotient.fragile
         chain = self._quotient.chain(everywhere)
-        if not everywhere:
+        if everywhere:  # so that the bracket is about every state
+            initial = np.concatenate([chain.initial[: chain.n] + 1 / max(chain.n, 1), [0, 0]]) / 2
+            chain = replace(chain, initial=initial, n_starts=chain.n)
+        else:
             chain, fragile = lumped(chain)
             self._fragile = np.union1d(self._fragile, np.flatnonzero(fragile))
-        self._solver = Solver(chain)
+        self._solver = Solver(chain, 1e-200)  # a pinned state has no choice, and so nothing leaves it
         self._chain = self._solver.chain
 
     @property
@@ -55,15 +59,15 @@ class Optimum(Problem):
 
     def choices(self, column: Floats, tolerance: float) -> Ints:
         """A best choice in each state that has any, for one scenario whose graph is `present`."""
-        chain, chosen = self._chain, None
+        chain, table = self._chain, column[:, None]
         for prepare in self._solver.preparations():
-            search = self._search(prepare, column[:, None])
-            if search.settle(-self._direction, tolerance * _BONUSES[2])[0, 0]:
-                chosen = np.flatnonzero(search.weights[0, :, 0])
-                break
-        if chosen is None:
-            chosen = precise.optimise(chain, self._more, self._ending, column[:, None])[2]
-        return self._quotient.lift(chain.source[chosen])
+            chosen = np.zeros(chain.n_choices, dtype=bool)
+            if not missed(*self._bracket(prepare, table, tolerance, chosen), tolerance)[0, 0]:
+                return self._quotient.lift(chain.source[chosen])
+        values, errors, picked = precise.optimise(chain, self._more, self._ending, table)
+        if missed(values, errors, tolerance)[0]:
+            raise PrecisionError(f"no policy can be proven to be within {tolerance:.3g} of the best")
+        return self._quotient.lift(chain.source[picked])
 
     def _on_graph(self, present: Bools) -> "Optimum":
         return Optimum(self.system, self._more, present)
@@ -115,10 +119,15 @@ class Optimum(Problem):
             self._chain, self._direction, prepare, lanes.pack(table), self._ending if endless else None
         )
 
-    def _bracket(self, prepare: Prepare, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    def _bracket(
+        self, prepare: Prepare, table: Floats, tolerance: float, chosen: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """`chosen` (C,) receives a policy whose value in the first scenario is within the bracket."""
         chain, search = self._chain, self._search(prepare, table)
         if chain.leak >= ENOUGH_LEAK:
             search.settle(0.0, tolerance * chain.leak / 2)
+            if chosen is not None:
+                chosen[:] = search.weights[0, :, 0]
             return search.value, 1.001 * search.size / chain.leak + search.rounding
         lower = np.zeros(search.size.shape)
         upper = np.full_like(lower, 1.0 if chain.reward is None else np.inf)
@@ -131,7 +140,11 @@ class Optimum(Problem):
 
             proven = search.settle(side, bonus, open_, leash, content)
             bound, tighter = (upper, np.fmin) if side > 0 else (lower, np.fmax)
-            tighter(bound, search.value + side * search.rounding, out=bound, where=proven)
+            found = search.value + side * search.rounding
+            attained = side != self._direction and proven[0, 0]
+            if attained and chosen is not None and (not chosen.any() or side * (found - bound)[0, 0] <= 0):
+                chosen[:] = search.weights[0, :, 0]
+            tighter(bound, found, out=bound, where=proven)
             return proven
 
         def wide() -> Bools:
@@ -144,16 +157,18 @@ class Optimum(Problem):
             if not open_.any():
                 break
             attained = search.high.copy(), search.low.copy()
+            search.pin(tolerance / 4, open_)
             tighten(self._direction, tolerance * share, open_, 100 * allowed(tolerance, search.value))
             open_ &= wide()
             if not open_.any():
                 break
             search.high[...], search.low[...] = attained
+            search.pinned = np.nan
         return (lower + upper) / 2, (upper - lower) / 2 + 2 * lanes.ROUNDOFF * upper
 
 
-def optimal_actions(model: UPMDP, scenario: Any, tolerance: float = 1e-8) -> Ints:
-    """(S,): a best deterministic policy for one scenario, from every state."""
+def optimal_actions(model: UPMDP, scenario: Any, tolerance: float = 1e-9) -> Ints:
+    """(S,): a best deterministic policy for one scenario, from the start and on average from all states."""
     recipe = compiled(model)
     system = recipe.system
     (column,) = recipe.table(model, as_scenarios(scenario, model.parameters)).T

@@ -33,6 +33,7 @@ class Search:
         self.weights = lanes.full(blocks, chain.n_choices)  # 1 for each state's best choice
         self._results = lanes.full(3, blocks, np.nan)
         self.size: Floats = self._results[1]  # a bound on the best gains
+        self.pinned = np.nan  # states with exactly this value keep it
         if start is not None:
             self.weights[:, start] = 1
             approach(chain, prepare(table, self.weights), table, self.weights, self.high, 1e-12)
@@ -52,6 +53,17 @@ class Search:
             np.abs(self.low)
         )
 
+    def pin(self, margin: float, open_: Bools) -> None:
+        """Fix at the best possible value the states that are within `margin` of it.
+
+        No bound needs to go further. With a bonus they would, without end, where a run can stay very long.
+        """
+        if self._direction < 0 or self._chain.reward is None:
+            self.pinned = max(self._direction, 0.0)
+            high, low = self.high[:, :-2], self.low[:, :-2]
+            near = (self._direction * (self.pinned - high) < margin) & open_[:, None]
+            high[near], low[near] = self.pinned, 0.0
+
     def settle(
         self,
         side: float,
@@ -70,7 +82,7 @@ class Search:
         residual = lanes.full(len(self._table), chain.n + 2)
         violation, size, excess = self._results
         values, value, going = (self.high, self.low), origin + np.inf, open_ & np.ones(size.shape, dtype=bool)
-        inputs = chain.choices, self._direction, side, self._table, values, bonus
+        inputs = chain.choices, self._direction, side, self.pinned, self._table, values, bonus
         for step in range(_MOST_STEPS + 1):
             bellman.greedy(*inputs, going.astype(np.float64), self.weights, residual, self._results)
             before, value = value, self.value
@@ -87,6 +99,6 @@ class Search:
             wanted = (going & ((excess > 100 * bonus) | ((step >= 4) & (excess > 2 * bonus)))).astype(
                 np.float64
             )
-            bellman.relax(chain.choices, self._direction, side, bonus, _SWEEPS, self._table, values, wanted)
+            bellman.relax(*inputs, wanted, _SWEEPS)
         settled: Bools = open_ & proven
         return settled

@@ -134,3 +134,20 @@ def test_working_memory_does_not_grow_with_the_scenarios():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] - peaks[0] < 36_000 * 8 * 8  # a few results a scenario, not a value for each state
+
+
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_a_walk_that_can_be_held_in_the_middle(spread, monkeypatch):
+    """Steering to the middle makes a run last 1e30 steps. Always drifting down is best."""
+    monkeypatch.setattr(precise, "_MOST_WORK", 0)
+    builder = upmdp_gym.ModelBuilder(states=range(201))
+    p = builder.parameter("p")
+    for state in range(1, 200):
+        builder.add(state, "up", {state + 1: p, state - 1: 1 - p})
+        builder.add(state, "down", {state + 1: 1 - p, state - 1: p})
+    for settings in ({"goal": [200], "maximise": False}, {"goal": [0]}):
+        model = builder.build(start=100, spread=spread, **settings)
+        top = model.initial @ ((2.0 ** np.arange(201) - 1) / (2.0**200 - 1))
+        expected = pytest.approx([1 - top if model.maximise else top], abs=1e-8)
+        assert certify.optimum(model, {"p": 2 / 3}) == expected
+        assert certify.evaluate(model, optimal_actions(model, {"p": 2 / 3}), {"p": 2 / 3}) == expected

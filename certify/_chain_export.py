@@ -14,6 +14,7 @@ from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._atomic import atomic_write
 from upmdp_gym._expressions import _SYMBOLS, CONSTANT, PARAMETER, Expressions
+from upmdp_gym._storm.functions import RationalFunctions
 
 from ._archive import Path
 from ._chain import ONE, Chain, induced_chain
@@ -119,11 +120,13 @@ def _unused(name: str, taken: dict[str, Bools]) -> str:
 def _formulas(model: UPMDP) -> list[str]:
     """Each entry of the model's table, in full."""
     table = model._dynamics.table
-    if not isinstance(table, Expressions):
+    if not isinstance(table, Expressions | RationalFunctions):
         raise ValueError(f"the probabilities of {model.name} are not formulas: give parameters")
     for name in table.parameters:
         if not _IDENTIFIER.fullmatch(name) or name in _KEYWORDS:
             raise ValueError(f"Storm cannot read a parameter called {name!r}: rename it, or give parameters")
+    if isinstance(table, RationalFunctions):
+        return [table.formula(entry) for entry in range(len(table))]
     texts: list[str] = []
     for operation, left, right in np.column_stack([table.operation, table.left, table.right]).tolist():
         if operation == PARAMETER:

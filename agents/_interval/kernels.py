@@ -12,8 +12,8 @@ Rows = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]
 Scratch = tuple[Floats, Floats, Ints]  # for one choice's terms: their rises, probabilities and order
 
 _UNDERFLOW = 1e-300
-_PATIENCE = 64  # sweeps in which a component's bracket must halve
-_STUCK = 1e-4  # the share of it that each sweep must remove
+_PATIENCE = 256  # sweeps in which a component's bracket must halve
+_STUCK = 1e-6  # the share of it that each sweep must remove
 
 
 # Nothing here allocates, and counting references to the arrays would cost more than a short row does.
@@ -180,12 +180,12 @@ def squeeze(
     mode, inherited = flush_denormals(), 0.0
     for component in range(len(component_ptr) - 1):
         first, stop = component_ptr[component], component_ptr[component + 1]
-        before, turn = 1.0 * (stop - first), 0
+        before, turn, sides = 1.0 * (stop - first), 0, (0, 2)
         settled = allowance / 2 if stop - first > 1 else 0.0
         while True:
-            widest = total = narrowed = 0.0
+            widest = total = rise = fall = 0.0
             for state in range(first, stop):
-                for side in range(2 if bounds[1, state] - bounds[0, state] > settled else 0):
+                for side in range(sides[0], sides[1] if bounds[1, state] - bounds[0, state] > settled else 0):
                     x, inward = bounds[side], 1.0 - 2 * side
                     best, pick = -2.0, 0
                     for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
@@ -200,14 +200,18 @@ def squeeze(
                             best, pick = direction * step, choice
                     moved = (x[state] + direction * best) * (1 - inward * 4 * ROUNDOFF)
                     if inward * moved > inward * x[state]:
-                        narrowed, x[state] = narrowed + abs(moved - x[state]), moved
+                        rise, fall = rise + max(moved - x[state], 0.0), fall + max(x[state] - moved, 0.0)
+                        x[state] = moved
                         if inward == direction:
                             picks[state] = pick
                 width = bounds[1, state] - bounds[0, state]
                 widest, total = max(widest, width), total + width
             turn += 1
-            if widest <= inherited + (2 * settled or allowance / len(picks)) or narrowed <= _STUCK * total:
+            stuck = sides == (0, 2) and rise + fall <= _STUCK * total
+            if stuck or widest <= inherited + (2 * settled or allowance / len(picks)):
                 break
+            # Often one bound is nearly right from the start. It rests while the other catches up.
+            sides = (0, 2) if turn % 8 == 0 else (int(rise < fall / 20), 2 - int(fall < rise / 20))
             if turn % _PATIENCE == 0:
                 if total > before / 2:
                     break

@@ -113,3 +113,17 @@ def test_mistakes_are_named(tmp_path, toy):
     with pytest.raises(ValueError, match="give parameters"):
         certify.export_chain(path, nested, uniform_policy(nested))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_loaded_model_exports_with_its_parameters(tmp_path):
+    (tmp_path / "model.prism").write_text(
+        """mdp
+        const double p; const double q;
+        module m s : [0..3];
+          [a] s=0 -> pow(1-p, 3) : (s'=1) + 1-pow(1-p, 3) : (s'=2);
+          [b] s=0 -> p/pow(1+q, 2) : (s'=3) + 1-p/pow(1+q, 2) : (s'=1);
+          [c] s=1 -> 0.3*q : (s'=3) + 1-0.3*q : (s'=0);
+        endmodule"""
+    )
+    model = upmdp_gym.from_prism(tmp_path / "model.prism", "Pmax=? [F s=3]")
+    assert_agrees(tmp_path, model, uniform_policy(model), {"p": 0.3, "q": 0.6}, parametric=True)

@@ -151,6 +151,28 @@ class RationalFunctions:
         text = " + ".join(map(self._product_text, self.entries[index])) or "0"
         return text if len(text) <= 160 else f"{text[:157]}..."
 
+    def formula(self, index: int) -> str:
+        """An entry in full and exactly, with no unary minus, as Storm's explicit format reads it."""
+
+        def whole(number: int) -> str:
+            return str(number) if number >= 0 else f"(0-{-number})"
+
+        def polynomial(row: int) -> str:
+            terms = (
+                "*".join([whole(c), *(self.parameters[i] + _exponent_text(e) for i, e in powers)])
+                for powers, c in self.polynomials[row]
+            )
+            return f"({'+'.join(terms)})"
+
+        products = (
+            f"{whole(numerator)}/{denominator}"
+            + "".join(
+                f"{'*' if e > 0 else '/'}{polynomial(row)}{_exponent_text(abs(e))}" for row, e in powers
+            )
+            for numerator, denominator, powers in self.entries[index]
+        )
+        return f"({'+'.join(products) or 0})"
+
     def _product_text(self, product: Product) -> str:
         weight = _rounded(Fraction(product[0], product[1]))
         text = f"{weight:.12g}"

@@ -6,6 +6,7 @@ from ._maxmin import MaxMinDeterministic, MaxMinMixed
 from ._nominal import Nominal
 from ._pick_to_learn import PickToLearn
 from ._subgradient import Subgradient
+from ._vec_env import sb3_vec_env
 
 __all__ = [
     "Agent",
@@ -16,4 +17,5 @@ __all__ = [
     "Nominal",
     "PickToLearn",
     "Subgradient",
+    "sb3_vec_env",
 ]

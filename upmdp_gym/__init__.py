@@ -6,11 +6,13 @@ from ._distributions import Distribution
 from ._env import UPMDPEnv
 from ._model import UPMDP
 from ._provenance import Provenance
-from ._registration import make
+from ._registration import make, make_vec
 from ._registration import register_benchmarks as _register_benchmarks
 from ._scenarios import Scenarios
+from ._skip_forced import SkipForced
 from ._storm import from_jani, from_prism
 from ._toy_text import from_gymnasium
+from ._vector_env import UPMDPVectorEnv
 
 __all__ = [
     "UPMDP",
@@ -19,13 +21,16 @@ __all__ = [
     "ModelBuilder",
     "Provenance",
     "Scenarios",
+    "SkipForced",
     "UPMDPEnv",
+    "UPMDPVectorEnv",
     "benchmarks",
     "from_gymnasium",
     "from_jani",
     "from_prism",
     "load",
     "make",
+    "make_vec",
 ]
 
 _register_benchmarks()

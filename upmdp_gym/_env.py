@@ -1,18 +1,20 @@
 """The Gymnasium environment of a model."""
 
+from bisect import bisect_right
+from itertools import accumulate
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
 from ._arrays import Bools
 from ._benchmarks import load
-from ._checks import one_of
-from ._episodes import Episodes
+from ._episodes import AVOIDED, GOAL, Episodes
 from ._model import UPMDP
-from ._observations import OBSERVATIONS, features
+from ._observations import Observer
+from ._rendering import MODES, RENDER_FPS, Renderer, modes
+from ._shaping import shaping_for
 
 
 class UPMDPEnv(gym.Env[Any, Any]):
@@ -47,9 +49,13 @@ class UPMDPEnv(gym.Env[Any, Any]):
     - `observation`: "index" or "features".
     - `scenarios`: resets draw from this set, evenly.
     - `parameters`: every episode has these.
+    - `observe_parameters`: the observation becomes `{"state": ..., "parameters": ...}`.
+    - `shaping`: True, or a scale. Adds a reward for nearing the goal, or for leaving it when that is
+      what the objective wants. A learner whose discount is `shaping_gamma` keeps its best policies.
+    - `render_mode`: one of `metadata["render_modes"]`.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": list(MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(
         self,
@@ -58,22 +64,25 @@ class UPMDPEnv(gym.Env[Any, Any]):
         observation: str = "index",
         scenarios: Any = None,
         parameters: Any = None,
+        observe_parameters: bool = False,
+        shaping: bool | float = False,
+        shaping_gamma: float = 1.0,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        if render_mode is not None:
-            raise ValueError(f"render_mode {render_mode!r} is not supported")
         self.model = model = as_model(model, settings)
+        self.metadata = {**self.metadata, "render_modes": modes(model)}
+        self.render_mode = render_mode
+        self._renderer = None if render_mode is None else Renderer(model, render_mode)
         self._episodes = Episodes(model, scenarios, parameters)
         self.scenarios = self._episodes.scenarios
+        self._observer = Observer(model, observation, observe_parameters)
+        self._shaping = shaping_for(model, shaping, shaping_gamma)
+        self.observation_space = self._observer.space
         self.action_space = spaces.Discrete(model.n_actions)
-        self._features = None
-        if one_of("observation", observation, OBSERVATIONS) == "features":
-            self._features = features(model)
-            self.observation_space = spaces.Box(0.0, 1.0, self._features.shape[1:], np.float32)
-        else:
-            self.observation_space = spaces.Discrete(model.n_states)
+        self._n_actions = model.n_actions
         self._masks = model.action_mask.astype(np.int8)
+        self._sign = 1.0 if model._objective.seeks_more else -1.0
         self._state = -1
 
     @property
@@ -87,57 +96,84 @@ class UPMDPEnv(gym.Env[Any, Any]):
     def parameters(self) -> dict[str, float]:
         """This episode's parameters."""
         self.state  # noqa: B018
-        return dict(zip(self.model.parameters, self._episode.values.tolist(), strict=True))
+        return dict(zip(self.model.parameters, self._values.tolist(), strict=True))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        if unknown := set(options or ()) - {"parameters"}:
-            raise ValueError(f"unknown reset option {unknown.pop()!r}; the only one is 'parameters'")
-        self._episode = self._episodes.begin(self.np_random, (options or {}).get("parameters"))
-        self._state = self._episodes.first_state(self.np_random.random())
+        episodes, rng = self._episodes, self.np_random
+        self._values, self._table = episodes.chosen(options) or episodes.one(rng)
+        self._roles = episodes.roles(self._table)
+        self._state = state = episodes.first_state(rng)
         self._over = False
         # Paid at once, because a run that stays safe may never end.
         self._advance = float(self.model._objective.complement)
-        return self._observe(), {"action_mask": self._masks[self._state].copy()}
+        if self._renderer is not None:
+            self._renderer.begin(self._values, state)
+        return self._observer.one(state, self._values), {"action_mask": self._masks[state].copy()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        state, model, episode = self.state, self.model, self._episode
-        if not self.action_space.contains(action):
-            raise ValueError(f"an action is a whole number from 0 to {model.n_actions - 1}; got {action!r}")
-        dynamics, objective = model._dynamics, model._objective
-        reward, alive = 0.0, True
-        if not (self._over or episode.stops[state]):
-            action = int(action)
-            if not self._masks[state, action]:
-                action = int(dynamics.first_action[state])
-            row = state * model.n_actions + action
-            if objective.reward is not None:
-                reward = float(episode.table[objective.reward[row]])
-            start, stop = dynamics.indptr[row : row + 2]
-            if stop - start > 1:
-                reach = episode.table[dynamics.expressions[start:stop]].cumsum()
-                start += reach.searchsorted(self.np_random.random() * reach[-1], side="right")
-            self._state = state = int(dynamics.successors[start])
-            alive = model.discount == 1 or self.np_random.random() < model.discount
-        info: dict[str, Any] = {"action_mask": self._masks[state].copy()}
-        if not self._over and (episode.ends[state] or not alive):
+        before, objective = self.state, self.model._objective
+        # The space's own check takes as long as the rest of the step.
+        if not (
+            0 <= action < self._n_actions
+            if type(action) in (int, np.int64)
+            else self.action_space.contains(action)
+        ):
+            raise ValueError(f"an action is a whole number from 0 to {self._n_actions - 1}; got {action!r}")
+        if self._over:
+            info: dict[str, Any] = {"action_mask": self._masks[before].copy()}
+            return self._observer.one(before, self._values), 0.0, True, False, info
+        reward, alive = self._move(int(action)) if self._roles.item(before) < AVOIDED else (0.0, True)
+        state = self._state
+        info = {"action_mask": self._masks[state].copy()}
+        role = self._roles.item(state)
+        if role or not alive:
             self._over = True
-            reached = alive and bool(episode.goals[state])
+            reached = alive and role == GOAL
             if objective.reward is None:
                 reward = float(reached)
             info["is_success"] = reached == (objective.seeks_more or objective.reward is not None)
-        reward, self._advance = reward - self._advance, 0.0
-        return self._observe(), reward if objective.seeks_more else 0.0 - reward, self._over, False, info
+        # Adding 0 turns -0.0 into 0.0.
+        reward, self._advance = self._sign * (reward - self._advance) + 0.0, 0.0
+        if (shaping := self._shaping) is not None:
+            after = 0.0 if self._over else shaping.gamma * shaping.potential.item(state)
+            reward += after - shaping.potential.item(before)
+        return self._observer.one(state, self._values), reward, self._over, False, info
+
+    def _move(self, action: int) -> tuple[float, bool]:
+        """Take one transition. Returns the model's reward, and whether the run survived the discount."""
+        state, model = self._state, self.model
+        dynamics, rewards = model._dynamics, model._objective.reward
+        if not self._masks.item(state, action):
+            action = dynamics.first_action.item(state)
+        row = state * self._n_actions + action
+        start, stop = dynamics.indptr.item(row), dynamics.indptr.item(row + 1)
+        if stop - start > 1:
+            reach = list(accumulate(self._table.take(dynamics.expressions[start:stop]).tolist()))
+            start += bisect_right(reach, self.np_random.random() * reach[-1])
+        self._state = dynamics.successors.item(start)
+        if self._renderer is not None:
+            self._renderer.visit(self._state, action)
+        reward = 0.0 if rewards is None else self._table.item(rewards.item(row))
+        return reward, model.discount == 1 or self.np_random.random() < model.discount
 
     def action_masks(self) -> Bools:
         """(A,): the actions enabled now, for MaskablePPO."""
         mask: Bools = self.model.action_mask[self.state].copy()
         return mask
 
-    def _observe(self) -> int | NDArray[np.float32]:
-        return self._state if self._features is None else self._features[self._state].copy()
+    def render(self) -> Any:
+        if self._renderer is None:
+            gym.logger.warn("render() shows nothing, because the environment was made without a render_mode")
+            return None
+        self.state  # noqa: B018
+        return self._renderer.render()
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
 
 
 def as_model(model: UPMDP | str, settings: dict[str, Any]) -> UPMDP:
@@ -149,3 +185,8 @@ def as_model(model: UPMDP | str, settings: dict[str, Any]) -> UPMDP:
     if unknown := set(settings) - {"property", "discount", "spread", "distribution", "max_states"}:
         raise ValueError(f"unknown environment argument {unknown.pop()!r}")
     return model.replace(**settings) if settings else model
+
+
+def time_limit(model: UPMDP) -> int:
+    """The steps after which an episode is truncated."""
+    return model.time_limit or max(10_000, 100 * model.n_states)

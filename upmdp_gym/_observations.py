@@ -1,14 +1,18 @@
-"""The two ways in which an agent sees a state, and the way back from either."""
+"""The ways in which an agent sees a state, and the way back."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from numpy.typing import NDArray
 
+from ._arrays import Floats, Ints
+from ._checks import one_of
 from ._model import UPMDP
 
 OBSERVATIONS = ("index", "features")
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 def features(model: UPMDP) -> NDArray[np.float32]:
@@ -16,6 +20,31 @@ def features(model: UPMDP) -> NDArray[np.float32]:
     valuations = model.valuations.astype(np.float64)
     low = valuations.min(axis=0)
     return ((valuations - low) / np.maximum(valuations.max(axis=0) - low, 1)).astype(np.float32)
+
+
+class Observer:
+    """Makes observations. Each is a new object."""
+
+    def __init__(self, model: UPMDP, observation: str, observe_parameters: bool) -> None:
+        self._features = None
+        self._with_parameters = observe_parameters
+        self.space: spaces.Space[Any] = spaces.Discrete(model.n_states)
+        if one_of("observation", observation, OBSERVATIONS) == "features":
+            self._features = features(model)
+            self.space = spaces.Box(0.0, 1.0, self._features.shape[1:], np.float32)
+        if observe_parameters:
+            if not model.parameters:
+                raise ValueError(f"{model.name} has no parameters to observe")
+            parameters = spaces.Box(-_LARGEST, _LARGEST, (len(model.parameters),), np.float32)
+            self.space = spaces.Dict({"parameters": parameters, "state": self.space})
+
+    def one(self, state: int, values: Floats) -> Any:
+        seen = state if self._features is None else self._features[state].copy()
+        return {"parameters": values.astype(np.float32), "state": seen} if self._with_parameters else seen
+
+    def many(self, states: Ints, values: Floats) -> Any:
+        seen = states.copy() if self._features is None else self._features.take(states, axis=0)
+        return {"parameters": values.astype(np.float32), "state": seen} if self._with_parameters else seen
 
 
 class StateReader:

@@ -7,10 +7,12 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 
 from ._benchmarks import benchmarks
-from ._env import UPMDPEnv, as_model
+from ._env import UPMDPEnv, as_model, time_limit
 from ._model import UPMDP
+from ._vector_env import UPMDPVectorEnv
 
 _ENTRY_POINT = "upmdp_gym:UPMDPEnv"
+_VECTOR_ENTRY_POINT = "upmdp_gym:UPMDPVectorEnv"
 
 
 def register_benchmarks() -> None:
@@ -21,12 +23,8 @@ def register_benchmarks() -> None:
                 _ENTRY_POINT,
                 max_episode_steps=benchmark.time_limit,
                 kwargs={"model": benchmark.name},
+                vector_entry_point=_VECTOR_ENTRY_POINT,
             )
-
-
-def time_limit(model: UPMDP) -> int:
-    """The steps after which an episode is truncated."""
-    return model.time_limit or max(10_000, 100 * model.n_states)
 
 
 def make(model: UPMDP | str, *, max_episode_steps: int | None = None, **arguments: Any) -> gym.Env[Any, Any]:
@@ -41,5 +39,16 @@ def make(model: UPMDP | str, *, max_episode_steps: int | None = None, **argument
         if model in benchmarks() and not settings:
             return gym.make(f"upmdp/{model}", max_episode_steps=max_episode_steps, **arguments)
     model = as_model(model, settings)
-    spec = EnvSpec("upmdp/Custom", _ENTRY_POINT, max_episode_steps=time_limit(model), kwargs={"model": model})
+    spec = EnvSpec(
+        "upmdp/Custom",
+        _ENTRY_POINT,
+        max_episode_steps=time_limit(model),
+        kwargs={"model": model},
+        vector_entry_point=_VECTOR_ENTRY_POINT,
+    )
     return gym.make(spec, max_episode_steps=max_episode_steps, **arguments)
+
+
+def make_vec(model: UPMDP | str, num_envs: int = 1, **arguments: Any) -> UPMDPVectorEnv:
+    """Many copies of any model's environment. The other arguments are those of `UPMDPVectorEnv`."""
+    return UPMDPVectorEnv(model, num_envs, **arguments)

@@ -1,0 +1,23 @@
+"""Many copies of an environment, for Stable-Baselines3."""
+
+from typing import TYPE_CHECKING, Any
+
+from gymnasium.vector import AutoresetMode
+
+from upmdp_gym import UPMDP, UPMDPVectorEnv
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+
+def sb3_vec_env(model: UPMDP | str, num_envs: int = 1, **arguments: Any) -> "VecEnv":
+    """`upmdp_gym.make_vec(model, num_envs, ...)` as a Stable-Baselines3 `VecEnv`, with action masks.
+
+    Wrap it in `VecMonitor` to log episodes' returns and lengths.
+    """
+    if "autoreset_mode" in arguments:
+        raise ValueError("Stable-Baselines3 always resets in the same step: leave out autoreset_mode")
+    # Imported here because it loads torch.
+    from ._vec_env_adapter import Adapter
+
+    return Adapter(UPMDPVectorEnv(model, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments))

@@ -1,10 +1,12 @@
 """Ways of finding one policy that works in many scenarios."""
 
 from ._agent import Agent, Iteration
+from ._callable import from_callable
 from ._interval import IntervalMDP
 from ._maxmin import MaxMinDeterministic, MaxMinMixed
 from ._nominal import Nominal
 from ._pick_to_learn import PickToLearn
+from ._sb3 import from_sb3, sb3_callback
 from ._subgradient import Subgradient
 from ._vec_env import sb3_vec_env
 
@@ -17,5 +19,8 @@ __all__ = [
     "Nominal",
     "PickToLearn",
     "Subgradient",
+    "from_callable",
+    "from_sb3",
+    "sb3_callback",
     "sb3_vec_env",
 ]

@@ -1,0 +1,143 @@
+"""Turns any function of the observation into a table, and so into an agent."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from gymnasium.vector.utils import batch_space, iterate
+
+import certify
+from certify._policy import Player, Policy, as_policy, fitted
+from upmdp_gym import UPMDP, Provenance, Scenarios, make
+from upmdp_gym._arrays import Bools
+from upmdp_gym._observations import StateReader
+
+from ._agent import _PLAY, Agent, Iteration
+from ._sb3_envs import Parts, take_apart
+from ._sb3_view import View, refuse
+
+_BATCH, _PROBES = 4096, 256
+
+
+class Tabulated(Agent):
+    """A policy that was found elsewhere. `act` takes the model's own observations, with no wrapper."""
+
+    def __init__(self, model: UPMDP, policy: Policy, sets: list[Scenarios], seed: int | None) -> None:
+        super().__init__(seed=seed)
+        self._model, self._policy, self._sets = model, fitted(policy, model), sets
+        self._reader = StateReader(model)
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_PLAY,)))
+        self._player = Player(self._policy, rng)
+
+    def _solve(self, model: UPMDP, scenarios: Scenarios) -> NoReturn:
+        raise ValueError(
+            "this agent is the table of a policy that was found elsewhere: it cannot be refitted"
+        )
+
+    def certificate(self, beta: float = 1e-5) -> NoReturn:
+        raise ValueError(
+            "training scenarios prove nothing of a policy that was found elsewhere: "
+            "use certify.holdout(model, agent, fresh_scenarios)"
+        )
+
+    def _certificate(self, fit: object, beta: float) -> NoReturn:
+        self.certificate(beta)
+
+    def reset(self) -> None:
+        self._player.reset()
+
+    def act(self, observation: Any) -> int:
+        return self._player.action(self._reader(observation))
+
+    @property
+    def policy(self) -> Policy:
+        return self._policy
+
+    @cached_property
+    def value(self) -> float:
+        if not self._sets:
+            raise ValueError("this agent has no set of training scenarios: use certify.evaluate")
+        values = np.concatenate([certify.evaluate(self._model, self._policy, part) for part in self._sets])
+        return float(values.min() if self._model.maximise else values.max())
+
+    @property
+    def history(self) -> tuple[Iteration, ...]:
+        return ()
+
+    @property
+    def stopped(self) -> None:
+        return None
+
+    def __repr__(self) -> str:
+        return f"<agent for {self._model.name}: {self._policy!r}>"
+
+
+def from_callable(
+    function: Callable[..., Any],
+    env: Any,
+    *,
+    batched: bool = False,
+    masks: bool = False,
+    seed: int | None = None,
+) -> Agent:
+    """The agent that does in every state what `function` does with that state's observation in `env`.
+
+    `function` returns an action, or a probability for each action, and must depend on its arguments
+    alone. With `batched` it takes and returns many at once; with `masks` it also gets the bool action
+    mask. `env` is an environment, wrapped or vectorised, or a model, whose observation is the state's
+    index. The scenarios that `env` was made with count as training scenarios.
+    """
+    if not callable(function):
+        raise ValueError(f"expected a function of the observation; got {type(function).__name__}")
+    parts = take_apart(make(env) if isinstance(env, UPMDP) else env)
+    view, space = View(parts), parts.copies[0].observation_space
+
+    def ask(observations: Any, enabled: Bools) -> Any:
+        if batched:
+            return function(observations, enabled) if masks else function(observations)
+        pairs = zip(iterate(batch_space(space, len(enabled)), observations), enabled, strict=True)
+        return [np.array(function(*pair) if masks else function(pair[0])) for pair in pairs]
+
+    table = tabulate(view, ask)
+    agent = as_agent(table, [parts], seed)
+    states = np.random.default_rng(0).permutation(np.resize(np.arange(len(table))[::-1], _PROBES))
+    if not np.allclose(_answers(ask, *view.batch(states)), table[states], rtol=0, atol=1e-4):
+        refuse("the function answers one observation in different ways (return probabilities, not a draw)")
+    return agent
+
+
+def tabulate(view: View, ask: Callable[[Any, Bools], Any]) -> np.ndarray:
+    """(S,) actions or (S, A) probabilities, from a function of a batch of observations and masks."""
+    states = np.arange(view.model.n_states)
+    batches = np.split(states, states[_BATCH::_BATCH])
+    return np.concatenate([_answers(ask, *view.batch(batch)) for batch in batches])
+
+
+def as_agent(
+    table: np.ndarray, envs: list[Parts], seed: int | None, also: tuple[Provenance, ...] = ()
+) -> Tabulated:
+    """For the first environment's model. It remembers the scenarios of them all, and `also`."""
+    model = envs[0].model
+    training = (*(seen for parts in envs for seen in parts.training), *also)
+    kind = certify.DeterministicPolicy if table.ndim == 1 else certify.BehaviouralPolicy
+    sets = {
+        base.scenarios.provenance.digests.tobytes(): base.scenarios
+        for parts in envs
+        for base in parts.bases
+        if base.scenarios is not None and base.model.parameters == model.parameters
+    }
+    return Tabulated(model, as_policy(model, kind(table, training=training)), list(sets.values()), seed)
+
+
+def _answers(ask: Callable[[Any, Bools], Any], observations: Any, masks: Bools) -> np.ndarray:
+    given = ask(observations, masks)
+    wanted = f"an integer action, or {masks.shape[1]} probabilities, for each observation"
+    try:
+        answers = np.array(given)
+    except ValueError:
+        raise ValueError(f"expected {wanted}; got answers of different shapes") from None
+    kinds = {masks.shape[:1]: "iu", masks.shape: "biuf"}.get(answers.shape, "")
+    if answers.dtype.kind not in kinds:
+        raise ValueError(f"expected {wanted}; got {answers.dtype} of shape {answers.shape} for {len(masks)}")
+    return answers

@@ -1,0 +1,113 @@
+"""Takes apart a wrapped or vectorised environment, without importing Stable-Baselines3."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from upmdp_gym import UPMDP, Provenance, SkipForced, UPMDPEnv, UPMDPVectorEnv, make
+from upmdp_gym._provenance import PARTLY, Origin
+
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "upmdp_gym", "agents")
+# These change neither what is seen in a state nor what an action does there.
+PASSIVE = frozenset(
+    {
+        *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "Monitor", "NormalizeReward"),
+        *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering", "SkipForced"),
+        *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "DictInfoToList"),
+    }
+)
+
+
+def library_name(thing: object, method: str | None = None) -> str | None:
+    """The name of the class of `thing`, or of the one it has `method` from, unless a user wrote that."""
+    owner = next((kind for kind in type(thing).__mro__ if method is None or method in vars(kind)), None)
+    return owner.__name__ if owner and owner.__module__.partition(".")[0] in _LIBRARIES else None
+
+
+def inherits(thing: object, name: str) -> bool:
+    return any(kind.__name__ == name for kind in type(thing).__mro__)
+
+
+def layers(env: gym.Env[Any, Any]) -> list[Any]:
+    """The wrappers round a single environment, innermost first."""
+    return [*layers(env.env), env] if isinstance(env, gym.Wrapper) else []
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What an environment is made of."""
+
+    copies: tuple[gym.Env[Any, Any], ...]  # single environments, with their own wrappers
+    outer: tuple[Any, ...] = ()  # vector wrappers, innermost first
+    hidden: tuple[str, ...] = ()  # wrappers in other processes that may change what is seen or done
+
+    @property
+    def bases(self) -> list[UPMDPEnv]:
+        return [env.unwrapped for env in self.copies if isinstance(env.unwrapped, UPMDPEnv)]
+
+    @property
+    def model(self) -> UPMDP:
+        for env in self.copies:
+            if not isinstance(env.unwrapped, UPMDPEnv):
+                raise ValueError(f"expected an environment of upmdp_gym; got {type(env.unwrapped).__name__}")
+        return self.bases[0].model
+
+    @property
+    def training(self) -> tuple[Provenance, ...]:
+        """The scenarios that a learner meets here. Draws from a distribution are a stream of their own."""
+        seen = []
+        for base in self.bases:
+            if base.scenarios is not None:
+                seen.append(base.scenarios.provenance)
+            elif base.model.distribution is not None and (source := base.model.distribution._resamples()[0]):
+                # Any row of a resampled table may have been drawn.
+                origin = Origin(None, source, PARTLY)
+                seen.append(Provenance(origin, np.empty(0, np.int64), np.empty(0, np.uint64)))
+        return tuple(seen)
+
+
+def take_apart(env: Any) -> Parts:
+    outer: list[Any] = []
+    while True:
+        if isinstance(env, gym.Env):
+            return Parts((env,), tuple(outer))
+        if inherits(env, "VecEnvWrapper") or isinstance(env, gym.vector.VectorWrapper):
+            outer.insert(0, env)
+            env = env.venv if inherits(env, "VecEnvWrapper") else env.env
+        elif library_name(env) in ("DummyVecEnv", "SyncVectorEnv"):
+            return Parts(tuple(env.envs), tuple(outer))
+        elif library_name(env) in ("Adapter", "UPMDPVectorEnv"):
+            return Parts((_single(getattr(env, "vector_env", env)),), tuple(outer))
+        elif library_name(env) == "SubprocVecEnv":
+            return _remote(env, tuple(outer))
+        else:
+            raise ValueError(
+                f"cannot look inside a {type(env).__name__}: pass one environment, wrapped as in training"
+            )
+
+
+def _single(env: UPMDPVectorEnv) -> gym.Env[Any, Any]:
+    """An environment like one of the copies, without their shaping."""
+    single = make(
+        env.model,
+        scenarios=env.scenarios,
+        observation="index" if env._observer._features is None else "features",
+        observe_parameters=env._observer._with_parameters,
+        max_episode_steps=env._limit,
+        disable_env_checker=True,
+    )
+    return single if env._forced is None else SkipForced(single)
+
+
+def _remote(env: Any, outer: tuple[Any, ...]) -> Parts:
+    if env.closed:
+        raise ValueError(
+            "this SubprocVecEnv is closed, so its scenarios cannot be read: close it afterwards, or set the "
+            "trained model's `env` to None and pass an environment with the training scenarios"
+        )
+    # A wrapper may hold a lambda, which would kill the worker that tried to send it. So only names travel.
+    names = [name for text in env.env_method("__str__") for name in text.split("<")[1:]]
+    names = [name for name in names if name.isidentifier() and name not in {*PASSIVE, "UPMDPEnv"}]
+    return Parts(tuple(env.get_attr("unwrapped")), outer, tuple(dict.fromkeys(names)))

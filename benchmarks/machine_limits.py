@@ -1,0 +1,149 @@
+"""What two threads gain over one, and how near the main kernels come to this machine's limits.
+
+A kernel's traffic counts every vector that it loads or stores. Its limit is the speed of a plain sum over
+an array as large as the kernel's own, so from the same level of cache. Run it on an idle machine.
+"""
+
+import os
+import timeit
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+
+import numba
+import numpy as np
+
+import certify
+import upmdp_gym
+from certify._engine import bellman, krylov, lanes
+from certify._engine.chain import cut
+from certify._engine.lanes import fma, like, load, total
+from certify._engine.solver import Solver
+from certify._engine.system import compiled
+
+VECTOR = 8 * lanes.LANES  # bytes
+
+
+@numba.njit
+def stream(array, repeats):
+    a = b = c = d = like(array, 0)
+    for _ in range(repeats):
+        for row in range(0, len(array) - 3, 4):
+            a, b, c, d = (
+                a + load(array, row),
+                b + load(array, row + 1),
+                c + load(array, row + 2),
+                d + load(array, row + 3),
+            )
+    return total(a + b + c + d)
+
+
+@numba.njit
+def multiply_add(array, repeats):
+    x, a, b, c, d, e, f = (
+        load(array, 0),
+        load(array, 1),
+        load(array, 2),
+        load(array, 3),
+        load(array, 4),
+        load(array, 5),
+        load(array, 6),
+    )
+    for _ in range(repeats):
+        a, b, c, d, e, f = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x), fma(e, x, x), fma(f, x, x)
+    return total(a + b + c + d + e + f)
+
+
+def seconds(work, repeat=7):
+    work()
+    return min(timeit.repeat(work, number=1, repeat=repeat))
+
+
+def uniform(model):
+    return model.action_mask / model.action_mask.sum(axis=1, keepdims=True)
+
+
+def threads():
+    print("| call | one thread, s | two, s | gain |\n|---|---|---|---|")
+    for name, n in (("UAV-uniform", 800), ("Zeroconf-2", 1600), ("SAV4-10-3-3", 200_000)):
+        model = upmdp_gym.load(name, discount=0.99 if name.startswith("UAV") else 1)
+        scenarios = model.sample(n, seed=0)
+        for call, arguments in ((certify.evaluate, (uniform(model),)), (certify.optimum, ())):
+            one, two = (
+                seconds(lambda: call(model, *arguments, scenarios, 1e-6, threads=count), 2)  # noqa: B023
+                for count in (1, 2)
+            )
+            print(
+                f"| `{call.__name__}`, {n:,} of `{name}` | {one:.2f} | {two:.2f} | {one / two:.2f}× |",
+                flush=True,
+            )
+
+
+def prepared(name):
+    model = upmdp_gym.load(name)
+    recipe = compiled(model)
+    weights = uniform(model).ravel()[recipe.system.source]
+    solver = Solver(cut(recipe.system, weights > 0))
+    return (
+        solver,
+        lanes.pack(recipe.table(model, model.sample(8, seed=0))),
+        weights[solver.chain.source][None],
+    )
+
+
+def kernels():
+    """Each: a label, the work, its multiply-adds of a vector, its bytes moved, and its arrays' bytes."""
+    solver, table, _ = prepared("SAV4-10-3-3")
+    chain, x = solver.chain, solver.chain.blank(1)
+    terms = 100 * len(chain.target)
+    yield (
+        "sweep, `SAV4-10-3-3`",
+        lambda: bellman.sweep(chain.choices, -1.0, 100, table, x),
+        terms,
+        VECTOR * (2 * terms + 100 * chain.n),
+        x.nbytes,
+    )
+
+    solver, table, weights = prepared("Consensus-2-32")
+    plan, xs, tables = solver._plan, solver.chain.blank(16), np.repeat(table, 16, axis=0)
+    fill = len(plan.earlier) + len(plan.later)
+    steps = 16 * (plan.operations + len(solver.chain.target) + fill)
+    yield (
+        "elimination, `Consensus-2-32`",
+        lambda: solver.elimination.solve(tables, weights, xs),
+        steps,
+        3 * VECTOR * steps,
+        VECTOR * fill,
+    )
+
+    solver, table, weights = prepared("UAV-uniform")
+    n, (ptr, column, *_) = solver.chain.n, solver.krylov._forward
+    values, vectors = lanes.empty(1, len(column), np.float32)[0], lanes.empty(4, n, np.float32)
+    values[...], vectors[...] = 0.01, 1
+    moved = VECTOR // 2 * (2 * len(column) + 7 * n)
+    yield (
+        "BiCGSTAB product, `UAV-uniform`",
+        lambda: krylov._apply(0, n, ptr, column, values, *vectors),
+        len(column) / 2,
+        moved,
+        values.nbytes + vectors.nbytes,
+    )
+
+
+def limits():
+    seeds = lanes.full(1, 8, 0.5)[0]
+    peak = 6e6 / seconds(lambda: multiply_add(seeds, 10**6))
+    print(f"\nArithmetic limit: {2 * lanes.LANES * peak / 1e9:.0f} GFLOP/s a core, in double precision.\n")
+    print(
+        "| kernel | GB/s | limit, GB/s | share of it | share of the arithmetic limit |\n|---|---|---|---|---|"
+    )
+    for label, work, operations, moved, size in kernels():
+        array, repeats = lanes.full(1, size // VECTOR, 1.0)[0], 10**8 // size
+        limit, taken = array.nbytes * repeats / seconds(lambda: stream(array, repeats)), seconds(work, 30)  # noqa: B023
+        speed = moved / taken
+        shares = f"{speed / limit:.0%} | {operations / taken / peak:.0%}"
+        print(f"| {label} | {speed / 1e9:.0f} | {limit / 1e9:.0f} | {shares} |")
+
+
+if __name__ == "__main__":
+    threads()
+    limits()

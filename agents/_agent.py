@@ -51,6 +51,7 @@ class Fit:
     policy: Policy
     reader: StateReader
     player: Player
+    foreknowledge: str | None
 
 
 class Agent(ABC):
@@ -73,6 +74,10 @@ class Agent(ABC):
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         """What the training scenarios alone say of the policy."""
 
+    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        """Any sign that this agent's settings were taken from `scenarios`."""
+        return None
+
     def fit(self, model: UPMDP, scenarios: Any) -> Self:
         """Find a policy for `scenarios`, in any form that `model.scenarios` takes. It starts afresh."""
         compiled(model)
@@ -80,7 +85,8 @@ class Agent(ABC):
         solution = self._solve(model, scenarios)
         policy = fitted(solution.policy, model, scenarios)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_PLAY,)))
-        self._last = Fit(model, scenarios, solution, policy, StateReader(model), Player(policy, rng))
+        known = self._foreknowledge(model, scenarios)
+        self._last = Fit(model, scenarios, solution, policy, StateReader(model), Player(policy, rng), known)
         return self
 
     def reset(self) -> None:
@@ -93,8 +99,9 @@ class Agent(ABC):
 
     def certificate(self, beta: float = 1e-5) -> Certificate:
         """A certificate from the training scenarios alone. Read its `rigorous` before you quote it."""
-        certificate = self._certificate(self._fit, within("beta", beta, 0, 1))
-        if certificate.rigorous and (reason := _unfair(self._fit.scenarios)):
+        fit = self._fit
+        certificate = self._certificate(fit, within("beta", beta, 0, 1))
+        if certificate.rigorous and (reason := _unfair(fit.scenarios) or fit.foreknowledge):
             return replace(certificate, rigorous=False, reason=reason)
         return certificate
 

@@ -75,7 +75,7 @@ class Nominal(Agent):
             point = model.scenarios(self.at)
             if len(point) != 1:
                 raise ValueError(f"at must be one scenario; got {len(point):,}")
-            return point, every, _dependence(model, point, scenarios)
+            return point, every, None
         if self.at == "mean":
             return central(model, scenarios), every, _MEAN
         place = 0 if self.at == "first" else int(np.random.default_rng(self.seed).integers(len(scenarios)))
@@ -83,6 +83,9 @@ class Nominal(Agent):
         if self.at == "first" and scenarios.origin.seed is None:
             reason = "a table may be sorted, so its first row is not known to be independent of the others"
         return scenarios._take(slice(place, place + 1)), np.delete(every, place), reason
+
+    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        return None if isinstance(self.at, str) else _dependence(model, model.scenarios(self.at), scenarios)
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         model, solution = fit.model, fit.solution

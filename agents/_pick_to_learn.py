@@ -127,6 +127,9 @@ class PickToLearn(Agent):
             reason=reason,
         )
 
+    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        return self.inner._foreknowledge(model, scenarios)
+
     def _refit(self, model: UPMDP, rows: Floats) -> tuple[Policy, str | None]:
         """A fresh copy's policy, and what cut its fit short, unless that was a count of iterations."""
         learner = copy.copy(self.inner)

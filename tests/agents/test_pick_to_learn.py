@@ -151,6 +151,16 @@ def test_scenarios_that_are_no_fair_sample_are_not_rigorous(toy):
     assert "more than once" in agent.fit(toy, train[[1, 1, 7]]).certificate().reason
 
 
+def test_an_inner_agent_that_was_set_from_the_scenarios_is_not_rigorous(toy):
+    train = toy.sample(30, seed=0)
+
+    def reason(at):
+        return agents.PickToLearn(agents.Nominal(at=at)).fit(toy, train).certificate().reason
+
+    assert "mean" in reason(train.values.mean(axis=0)) and "one of these" in reason(train[3])
+    assert reason(toy.sample(1, seed=1)) is None
+
+
 def test_infinite_values_and_no_parameters():
     builder = upmdp_gym.ModelBuilder()
     builder.add("start", "go", {"goal": 0.5, "pit": 0.5}, reward=1)

@@ -43,7 +43,9 @@ def sweep(choices: Choices, direction: float, sweeps: int, tables: Floats, xs: F
                     for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
                         p = load(table, at(entry, term))
                         value, leaving = fma(p, load(x, at(target, term)), value), leaving + p
-                    best = larger(best, value * (direction / if_greater(leaving, RAREST, leaving, zero / zero)))
+                    best = larger(
+                        best, value * (direction / if_greater(leaving, RAREST, leaving, zero / zero))
+                    )
                 store(x, state, direction * best)
     restore(mode)
 

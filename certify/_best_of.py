@@ -13,7 +13,7 @@ from ._certificate import Certificate
 from ._holdout import _some, holdout
 from ._independence import check_independent
 from ._plan import share
-from ._policy import Policy, as_policy
+from ._policy import Policy, as_policy, fitted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,7 +21,7 @@ class Choice:
     """The best of several policies. All the `certificates` hold together, with confidence 1 - beta."""
 
     index: int
-    policy: Policy
+    policy: Policy  # if there was a choice, it counts as fitted on the scenarios that chose it
     certificates: tuple[Certificate, ...]  # one for each policy, in the order given
 
     @property
@@ -41,6 +41,8 @@ def best_of(
     threshold: float | None = None,
     tolerance: float = 1e-8,
     independent: bool = False,
+    threads: int | None = None,
+    client: Any = None,
 ) -> Choice:
     """The policy with the best certified threshold; or, given `threshold`, with the least risk.
 
@@ -54,9 +56,11 @@ def best_of(
         check_independent(scenarios, policy.training, independent=independent)
     rule: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}
     rule |= {"beta": share(beta, len(given)), "tolerance": tolerance, "independent": independent}
+    rule |= {"threads": threads, "client": client}
     certificates = tuple(
         replace(holdout(model, policy, scenarios, **rule), beta=beta, method="best_of") for policy in given
     )
     merits = [(c.threshold if model.maximise else -c.threshold, -c.risk) for c in certificates]
     index = merits.index(max(merits))
-    return Choice(index=index, policy=given[index], certificates=certificates)
+    chosen = fitted(given[index], model, scenarios) if len(given) > 1 else given[index]
+    return Choice(index=index, policy=chosen, certificates=certificates)

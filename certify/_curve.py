@@ -79,12 +79,15 @@ def risk_curve(
     beta: float = 1e-5,
     tolerance: float = 1e-8,
     independent: bool = False,
+    threads: int | None = None,
+    client: Any = None,
 ) -> RiskCurve:
     """Threshold against risk, under the conditions of `holdout`. Each point is a little more cautious."""
     policy, scenarios = as_policy(model, policy), _some(model, scenarios)
     beta = within("beta", beta, 0, 1)
-    reason = check_independent(scenarios, policy.training, independent=independent)
-    safe = np.sort(safe_values(model, *bracketed(model, policy, scenarios, tolerance)))
+    reason = check_independent(scenarios, policy.training, independent=independent, model=model)
+    values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)
+    safe = np.sort(safe_values(model, values, errors))
     thresholds, risks = safe if model.maximise else safe[::-1], simultaneous_risks(len(safe), beta)
     thresholds.flags.writeable = risks.flags.writeable = False
     fields = {"threshold": thresholds[0], "risk": risks[0], "support": 1, "method": "risk_curve"}

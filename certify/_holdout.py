@@ -26,6 +26,8 @@ def holdout(
     threshold: float | None = None,
     tolerance: float = 1e-8,
     independent: bool = False,
+    threads: int | None = None,
+    client: Any = None,
 ) -> Certificate:
     """A threshold that `policy` meets on all but a fraction of new scenarios, with confidence 1 - `beta`.
 
@@ -36,6 +38,7 @@ def holdout(
     - `threshold`: this threshold, and the risk that follows from how many scenarios miss it.
 
     Each value is computed to within `tolerance`, and then moved by its error toward the safe side.
+    `threads` and `client` are as for `evaluate`.
 
     The guarantee needs independent scenarios from one distribution, and a policy and arguments that
     were chosen without looking at them. Scenarios that the policy remembers being fitted on are a
@@ -44,31 +47,47 @@ def holdout(
     or a subset taken with an index array.
     """
     policy, scenarios = as_policy(model, policy), _some(model, scenarios)
-    reason = check_independent(scenarios, policy.training, independent=independent)
+    reason = check_independent(scenarios, policy.training, independent=independent, model=model)
     rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
-    values, errors = bracketed(model, policy, scenarios, tolerance=tolerance)
+    values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)
     return rule.certificate(model, scenarios, values, errors, reason=reason)
 
 
-def support(model: UPMDP, policy: Any, scenarios: Any, *, tol: float = 1e-4, tolerance: float = 1e-8) -> Ints:
+def support(
+    model: UPMDP,
+    policy: Any,
+    scenarios: Any,
+    *,
+    tol: float = 1e-4,
+    tolerance: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+) -> Ints:
     """The positions in `scenarios` of those whose value is within `tol` of the worst.
 
     Their number is no proof of anything for a policy that was fitted on these scenarios.
     """
     tol = within("tol", tol, 0, ends="[)")
-    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance=tolerance)
+    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance, threads=threads, client=client)
     return np.flatnonzero(values <= values.min() + tol if model.maximise else values >= values.max() - tol)
 
 
 def empirical_risk(
-    model: UPMDP, policy: Any, scenarios: Any, threshold: float, *, tolerance: float = 1e-8
+    model: UPMDP,
+    policy: Any,
+    scenarios: Any,
+    threshold: float,
+    *,
+    tolerance: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
 ) -> float:
     """The fraction of `scenarios` whose value, as `evaluate` gives it, is worse than `threshold`.
 
     This is an estimate. For a bound, use `holdout` with `threshold=`.
     """
     threshold = checked_threshold(threshold)
-    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance=tolerance)
+    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance, threads=threads, client=client)
     return float(misses(values, threshold, model.maximise).mean())
 
 

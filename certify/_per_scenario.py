@@ -22,6 +22,8 @@ def per_scenario(
     threshold: float | None = None,
     tolerance: float = 1e-8,
     independent: bool = False,
+    threads: int | None = None,
+    client: Any = None,
 ) -> Certificate:
     """A threshold that all but a fraction of new scenarios can meet, each with its own best policy.
 
@@ -32,7 +34,7 @@ def per_scenario(
     scenarios = _some(model, scenarios)
     reason = check_independent(scenarios, independent=independent)
     rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
-    values, errors = bracketed_optimum(model, scenarios, tolerance)
+    values, errors = bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)
     return rule.certificate(
         model, scenarios, values, errors, reason=reason, method="per_scenario", existence=True
     )

@@ -1,5 +1,7 @@
 """A policy's value in each scenario, the best possible value, and the gradient."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
 from upmdp_gym._scenario_input import as_scenarios
 
+from . import _cluster
 from ._engine import batches
 from ._engine.bracket import PrecisionError, Problem, missed
 from ._engine.evaluation import Evaluation
@@ -17,28 +20,47 @@ from ._engine.optimum import Optimum
 from ._engine.sensitivity import ENDLESS, Sensitivity
 from ._engine.system import compiled
 from ._policy import MixedPolicy, as_policy, mixture
+from ._worker import Solve
+
+Weighted = list[tuple[float, Problem]]
+Pose = Callable[[UPMDP], Weighted]  # unlike a problem, this can be sent to a worker
 
 TOLERANCE = 1e-8
 _FINEST = 1e-14
+# A mixed policy's members share one pass over the scenarios: this many, with this many terms in all.
+_TOGETHER, _TERMS = 16, 1 << 22
+_BLOCKS = 8
 
 
 def evaluate(
-    model: UPMDP, policy: Any, scenarios: Any, tolerance: float = TOLERANCE, *, threads: int | None = None
+    model: UPMDP,
+    policy: Any,
+    scenarios: Any,
+    tolerance: float = TOLERANCE,
+    *,
+    threads: int | None = None,
+    client: Any = None,
 ) -> Floats:
     """(N,): the policy's value in each scenario.
 
     Each is proven to be within `tolerance` of the truth (a reward above 1: within that share of it),
     or `PrecisionError` is raised. A policy is an int array (S,), a float array (S, A), a `Policy` or a
     fitted agent. `threads` never changes a result; it defaults to the variable UPMDP_THREADS, or all cores.
+    With `client`, a `dask.distributed.Client`, its workers' threads do the work, with the same results.
     """
-    return bracketed(model, policy, scenarios, tolerance, threads=threads)[0]
+    return bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)[0]
 
 
 def optimum(
-    model: UPMDP, scenarios: Any, tolerance: float = TOLERANCE, *, threads: int | None = None
+    model: UPMDP,
+    scenarios: Any,
+    tolerance: float = TOLERANCE,
+    *,
+    threads: int | None = None,
+    client: Any = None,
 ) -> Floats:
     """(N,): each scenario's value under its own best policy, with the guarantee of `evaluate`."""
-    return bracketed_optimum(model, scenarios, tolerance, threads=threads)[0]
+    return bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)[0]
 
 
 def gradient(
@@ -75,57 +97,124 @@ def gradient(
 
 
 def bracketed(
-    model: UPMDP, policy: Any, scenarios: Any, tolerance: float = TOLERANCE, *, threads: int | None = None
+    model: UPMDP,
+    policy: Any,
+    scenarios: Any,
+    tolerance: float = TOLERANCE,
+    *,
+    threads: int | None = None,
+    client: Any = None,
 ) -> tuple[Floats, Floats]:
     """`evaluate`, and a bound on each value's error."""
     system = compiled(model).system
     scenarios, members = as_scenarios(scenarios, model.parameters), mixture(model, policy)
     tolerance = within("tolerance", tolerance, _FINEST, 1, "[)")
-    # A member's reward can be above 1 where the mean is below, so its error can count twice.
-    share = 1 if len(members) == 1 else 0.4
-    values, errors = np.zeros(len(scenarios)), np.zeros(len(scenarios))
-    for weight, probabilities in members:
-        problem = Evaluation(system, probabilities.ravel()[system.source])
-        value, error = _solve(model, problem, scenarios, share * tolerance, threads)
-        values += weight * value
-        errors += weight * error
+    if len(members) > 1:
+        tolerance *= (
+            0.4  # a member's reward can be above 1 where the mean is below, so its error counts twice
+        )
+    together = min(_TOGETHER, max(1, _TERMS // max(1, len(system.target))))
+    for first in range(0, len(members), together):
+        group = [
+            (weight, table.ravel()[system.source]) for weight, table in members[first : first + together]
+        ]
+        found = _anywhere(model, partial(_evaluations, group), scenarios, tolerance, threads, client)
+        if first == 0:
+            values, errors = found
+        else:
+            values += found[0]
+            errors += found[1]
     if len(members) > 1:
         errors += (2 * len(members) + 2) * ROUNDOFF * np.where(np.isinf(values), 0, values)
     return _clipped(model, values), errors
 
 
 def bracketed_optimum(
-    model: UPMDP, scenarios: Any, tolerance: float = TOLERANCE, *, threads: int | None = None
+    model: UPMDP,
+    scenarios: Any,
+    tolerance: float = TOLERANCE,
+    *,
+    threads: int | None = None,
+    client: Any = None,
 ) -> tuple[Floats, Floats]:
     """`optimum`, and a bound on each value's error."""
-    problem = Optimum(compiled(model).system, model._objective.seeks_more)
+    compiled(model)
     tolerance = within("tolerance", tolerance, _FINEST, 1, "[)")
-    return _solve(model, problem, as_scenarios(scenarios, model.parameters), tolerance, threads)
+    return _anywhere(model, _best, as_scenarios(scenarios, model.parameters), tolerance, threads, client)
+
+
+def _evaluations(members: list[tuple[float, Floats]], model: UPMDP) -> Weighted:
+    return [(weight, Evaluation(compiled(model).system, choices)) for weight, choices in members]
+
+
+def _best(model: UPMDP) -> Weighted:
+    return [(1.0, Optimum(compiled(model).system, model._objective.seeks_more))]
+
+
+def _anywhere(
+    model: UPMDP, pose: Pose, scenarios: Scenarios, tolerance: float, threads: int | None, client: Any
+) -> tuple[Floats, Floats]:
+    problems = pose(model)
+    if client is None:
+        return _weighted_sum(model, problems, tolerance, threads, scenarios)
+    batches.thread_count(threads)
+    step = batches.batch_size(_width(problems))
+    return _cluster.run(client, model, scenarios, partial(_on_worker, pose, tolerance), step)
+
+
+def _on_worker(pose: Pose, tolerance: float, model: UPMDP) -> Solve:
+    return partial(_weighted_sum, model, pose(model), tolerance, 1)
 
 
 def _solve(
     model: UPMDP, problem: Problem, scenarios: Scenarios, tolerance: float, threads: int | None
 ) -> tuple[Floats, Floats]:
-    recipe = compiled(model)
-    values, errors = np.empty(len(scenarios)), np.empty(len(scenarios))
+    return _weighted_sum(model, [(1.0, problem)], tolerance, threads, scenarios)
+
+
+def _weighted_sum(
+    model: UPMDP, problems: Weighted, tolerance: float, threads: int | None, scenarios: Scenarios
+) -> tuple[Floats, Floats]:
+    recipe, width = compiled(model), _width(problems)
+    values, errors = np.zeros(len(scenarios)), np.zeros(len(scenarios))
 
     def work(part: slice) -> None:
-        table = recipe.table(model, scenarios._take(part))
-        values[part], errors[part] = problem.solve(table, tolerance - 2 * ROUNDOFF)
-        if (failed := missed(values[part], errors[part], tolerance)).any():
-            position = part.start + int(failed.argmax())
-            best = f"; the best bound is {errors[position]:.2g}" if np.isfinite(errors[position]) else ""
-            raise PrecisionError(
-                f"the value of {scenarios._name(position)} cannot be proven to within {tolerance:.3g}{best}. "
-                "Try a larger tolerance, or a discount below 1"
-            )
+        drawn = scenarios._take(part)._held()
+        for batch in batches.batches(len(drawn), width):
+            some = drawn._take(batch)
+            table = recipe.table(model, some)
+            for weight, problem in problems:
+                value, error = _proven(model, problem, some, table, tolerance)
+                values[part][batch] += weight * value
+                errors[part][batch] += weight * error
 
-    for _ in batches.run(work, len(scenarios), problem.width, threads):
+    # A block that two parts share is drawn by both, so a part spans several, if that leaves enough parts.
+    threads = batches.thread_count(threads)
+    span = min(_BLOCKS * scenarios._block(), len(scenarios) // (4 * threads))
+    for _ in batches.run(work, len(scenarios), width, threads, max(1, span // batches.batch_size(width))):
         pass
+    return values, errors
+
+
+def _proven(
+    model: UPMDP, problem: Problem, scenarios: Scenarios, table: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    values, errors = problem.solve(table, tolerance - 2 * ROUNDOFF)
+    if (failed := missed(values, errors, tolerance)).any():
+        position = int(failed.argmax())
+        best = f"; the best bound is {errors[position]:.2g}" if np.isfinite(errors[position]) else ""
+        raise PrecisionError(
+            f"the value of {scenarios._name(position)} cannot be proven to within {tolerance:.3g}{best}. "
+            "Try a larger tolerance, or a discount below 1"
+        )
     if model._objective.complement:
         values, errors = 1 - values, errors + ROUNDOFF
     return _clipped(model, values), errors
 
 
+def _width(problems: Weighted) -> int:
+    return max(problem.width for _, problem in problems)
+
+
 def _clipped(model: UPMDP, values: Floats) -> Floats:
-    return np.clip(values, 0, 1 if model._objective.reward is None else np.inf)
+    return np.clip(values, 0, 1 if model._objective.reward is None else np.inf, out=values)

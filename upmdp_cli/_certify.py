@@ -5,45 +5,61 @@ from pathlib import Path
 import click
 
 from ._guarantee import Guarantee, guarantee_options
-from ._models import ModelChoice, model_options, show_model, show_policy
-from ._options import json_option, policy_argument, seed_option
+from ._machines import Machines, machine_options
+from ._models import ModelChoice, model_options, show_model
+from ._options import json_option, seed_option
 from ._output import Output
 from ._supply import scenarios_option, show_note, supply
+from ._trained import PolicyFile, policy_options
 
 
 @click.command("certify")
 @model_options
-@policy_argument
+@policy_options
 @scenarios_option
 @guarantee_options
+@machine_options
+@click.option(
+    "--episodes",
+    type=click.IntRange(min=1),
+    help="Certify from this many episodes in each scenario, for a policy that has no table.",
+)
 @seed_option
 @json_option
 def certify_command(
     choice: ModelChoice,
-    policy_file: Path,
+    file: PolicyFile,
     scenario_file: Path | None,
     guarantee: Guarantee,
+    machines: Machines,
+    episodes: int | None,
     seed: int,
     as_json: bool,
 ) -> None:
     """Certify a saved policy on unseen scenarios.
 
-    POLICY is a file from `upmdp solve --out`. The scenarios that it was fitted on are skipped.
+    POLICY is a file from `upmdp solve --out`, whose training scenarios are skipped, or with
+    --trust-zip a Stable-Baselines3 file.
     """
     import certify
 
+    machines.check()
     model = choice.load()
-    policy = certify.load_policy(policy_file, model)
-    holdout = supply(model, choice, scenario_file, seed).unseen(policy, guarantee.holdout)
-    if holdout.doubt and not guarantee.independent:
+    policy = file.load(model, seed)
+    if episodes is None and not isinstance(policy, certify.Policy):
         raise ValueError(
-            f"{holdout.doubt}: use the file as it was, or pass --independent if all rows are new"
+            f"{file.policy_file} is recurrent or sees the parameters, so it has no table: "
+            "pass --episodes to certify it by playing it"
         )
+    holdout = file.unseen(supply(model, choice, scenario_file, seed), policy, guarantee.holdout)
+    if holdout.doubt and not guarantee.independent:
+        remedy = "" if file.foreign else "use the file as it was, or "
+        raise ValueError(f"{holdout.doubt}: {remedy}pass --independent if all rows are new")
     guarantee.check(model, holdout.scenarios, policy.training)
 
     output = Output(as_json)
     show_model(output, model, choice)
-    show_policy(output, model, policy_file, policy)
+    file.show(output, model, policy)
     show_note(output, holdout)
-    guarantee.certify(output, model, policy, holdout.scenarios)
+    guarantee.certify(output, model, policy, holdout.scenarios, machines)
     output.finish()

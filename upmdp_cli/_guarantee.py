@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._machines import Machines
 from ._options import bundle
 from ._output import Output
 from ._supply import HOLDOUT, show_scenarios
@@ -53,16 +54,19 @@ class Guarantee:
                     "leave it out, or set rows aside with --holdout"
                 )
 
-    def certify(self, output: Output, model: UPMDP, policy: Policy | None, scenarios: Scenarios) -> None:
+    def certify(
+        self, output: Output, model: UPMDP, policy: Policy | None, scenarios: Scenarios, machines: Machines
+    ) -> None:
         """With no policy, each scenario plays its own best one."""
         import certify
 
         show_scenarios(output, "Tested on", "holdout", scenarios, "unseen scenario")
         settings = {"beta": self.beta, "independent": self.independent, **self._rule(model)}
-        if policy is None:
-            certificate = certify.per_scenario(model, scenarios, **settings)
-        else:
-            certificate = certify.holdout(model, policy, scenarios, **settings)
+        with machines.connected() as where:
+            if policy is None:
+                certificate = certify.per_scenario(model, scenarios, **settings, **where)
+            else:
+                certificate = certify.holdout(model, policy, scenarios, **settings, **where)
         self.show(output, model, certificate, scenarios, "tested")
 
     def show(

@@ -7,6 +7,7 @@ import click
 from ._fit_report import fit, show_own_certificate
 from ._fitting import PER_SCENARIO, PICK_TO_LEARN, AgentChoice, agent_options
 from ._guarantee import Guarantee, guarantee_options
+from ._machines import Machines, machine_options
 from ._models import ModelChoice, model_options, show_model
 from ._options import json_option, seed_option
 from ._output import Output
@@ -25,6 +26,7 @@ from ._supply import SAMPLES, Selection, scenarios_option, show_note, show_scena
 )
 @agent_options
 @guarantee_options
+@machine_options
 @seed_option
 @click.option("--out", type=out_path, help="Save the policy here: policy.npz, policy.csv or policy.json.")
 @json_option
@@ -34,6 +36,7 @@ def solve_command(
     samples: int | None,
     fitting: AgentChoice,
     guarantee: Guarantee,
+    machines: Machines,
     seed: int,
     out: Path | None,
     as_json: bool,
@@ -50,6 +53,7 @@ def solve_command(
         if is_chain(out):
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, choice.name, choice.query, scenario_file)
+    machines.check()
     model = choice.load()
     source, output = supply(model, choice, scenario_file, seed), Output(as_json)
     if fitting.agent == PER_SCENARIO:
@@ -60,20 +64,22 @@ def solve_command(
         guarantee.check(model, tested.scenarios, [])
         show_model(output, model, choice)
         show_note(output, tested)
-        guarantee.certify(output, model, None, tested.scenarios)
+        guarantee.certify(output, model, None, tested.scenarios, machines)
         output.finish()
         return
 
     holdout: Selection | None = None
     if fitting.agent == PICK_TO_LEARN and scenario_file and samples is None and guarantee.holdout is None:
         guarantee.check_without_holdout()
+        if machines.workers is not None or machines.scheduler is not None:
+            raise ValueError("a cluster only certifies a hold-out set: set rows aside with --holdout")
         noted = source.every(None)
         train = noted.scenarios
     else:
         train, holdout = source.split(samples, guarantee.holdout)
         guarantee.check(model, holdout.scenarios, [train.provenance])
         noted = holdout
-    agent = fitting.build(seed, guarantee.risk)
+    agent = fitting.build(seed, guarantee.risk, machines.threads)
 
     show_model(output, model, choice)
     show_note(output, noted)
@@ -90,5 +96,5 @@ def solve_command(
         guarantee.show(output, model, certificate, train, "fitted on")
     else:
         show_own_certificate(output, agent, guarantee.beta)
-        guarantee.certify(output, model, agent.policy, holdout.scenarios)
+        guarantee.certify(output, model, agent.policy, holdout.scenarios, machines)
     output.finish()

@@ -20,19 +20,24 @@ _DRAWS, _SPLITS = 0x5CE7A, 0x5B117
 _CHUNK = 1 << 20  # numbers held at a time by a pass over a set
 
 
+def _block_size(n_parameters: int) -> int:
+    return 1 << min(10, max(3, 14 - n_parameters.bit_length()))
+
+
 def draw(distribution: Distribution, n_parameters: int, seed: int, indices: Ints) -> Floats:
     """The scenarios with these indices in a seed's stream.
 
     The stream is cut in blocks, each with a generator of its own, so any part can be drawn alone.
     """
-    size = 1 << min(10, max(3, 14 - n_parameters.bit_length()))
+    size = _block_size(n_parameters)
     values = np.empty((len(indices), n_parameters))
     order = np.argsort(indices, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(indices[order] // size)) + 1):
         if len(rows):
             block = int(indices[rows[0]]) // size
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_DRAWS, block)))
-            values[rows] = checked_draw(distribution, rng, size, n_parameters)[indices[rows] % size]
+            drawn, places = checked_draw(distribution, rng, size, n_parameters), indices[rows] % size
+            values[rows] = drawn if np.array_equal(places, np.arange(size)) else drawn[places]
     return values
 
 
@@ -51,10 +56,16 @@ class Scenarios:
     # Chosen by an index array or a mask, perhaps for their values, so not known to be a fair sample.
     picked: bool = False
     _lines: Ints | None = None  # for messages: the line of a file that each row of the origin is on
+    # For draws that are held in memory: what drew them, and the order of its columns.
+    _drawn: tuple[Distribution, tuple[str, ...]] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self._store, Distribution):
             object.__setattr__(self, "origin", Origin(self.origin.seed, *self._store._resamples()))
+
+    def __getstate__(self) -> dict[str, object]:
+        # Values in memory can always be pickled, but the user's function that drew them may not be.
+        return self.__dict__ | {"_drawn": None}
 
     @classmethod
     def _from_table(
@@ -122,7 +133,21 @@ class Scenarios:
 
     def _held(self) -> "Scenarios":
         """The same set with its values in memory."""
-        return replace(self, _store=self.values)
+        if not isinstance(self._store, Distribution):
+            return self
+        return replace(self, _store=self.values, _drawn=(self._store, self.parameters))
+
+    def _stream(self) -> "Scenarios | None":
+        """The same set without its values, if they can be drawn again."""
+        if isinstance(self._store, Distribution):
+            return self
+        if self._drawn is None or self._drawn[1] != self.parameters:
+            return None
+        return replace(self, _store=self._drawn[0], _drawn=None)
+
+    def _block(self) -> int:
+        """How many scenarios it costs to get any one of them."""
+        return _block_size(len(self.parameters)) if isinstance(self._store, Distribution) else 1
 
     def _chunks(self, width: int = 0) -> "Iterator[Scenarios]":
         """Consecutive parts, small enough for an array with `width` numbers a scenario."""

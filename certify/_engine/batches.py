@@ -27,13 +27,20 @@ def thread_count(threads: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def batches(count: int, width: int) -> Iterator[slice]:
-    """Consecutive parts of `count` scenarios that each need `width` numbers."""
-    size = LANES * max(1, _NUMBERS // (LANES * max(width, 16)))
+def batch_size(width: int) -> int:
+    """For scenarios that each need `width` numbers."""
+    return LANES * max(1, _NUMBERS // (LANES * max(width, 16)))
+
+
+def batches(count: int, width: int, joined: int = 1) -> Iterator[slice]:
+    """Consecutive parts of `count` scenarios, of `joined` batches each."""
+    size = joined * batch_size(width)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
-def run(work: Callable[[slice], Result], count: int, width: int, threads: int | None) -> Iterator[Result]:
+def run(
+    work: Callable[[slice], Result], count: int, width: int, threads: int | None, joined: int = 1
+) -> Iterator[Result]:
     """The result of each batch, in order. The batches don't depend on the number of threads."""
 
     def quietly(part: slice) -> Result:
@@ -41,13 +48,13 @@ def run(work: Callable[[slice], Result], count: int, width: int, threads: int | 
             return work(part)
 
     threads = thread_count(threads)
-    if threads == 1 or next(batches(count, width), slice(count)).stop == count:
-        yield from map(quietly, batches(count, width))
+    if threads == 1 or count <= joined * batch_size(width):
+        yield from map(quietly, batches(count, width, joined))
         return
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
     try:
-        for part in batches(count, width):
+        for part in batches(count, width, joined):
             pending.append(pool.submit(quietly, part))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()

@@ -5,7 +5,7 @@ probabilities for the wind's 13 shifts, and those are the parameters.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from scipy import sparse
@@ -52,12 +52,17 @@ class _Winds(Distribution):
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
         shape = (n, len(ZONES), len(SHIFT_X))
-        weights = (1 - rng.random(shape)) * (1 + FAVOURED[self.bias])
+        weights = 1 - rng.random(shape)
+        if FAVOURED[self.bias].any():
+            weights *= 1.0 + FAVOURED[self.bias]
         # Gamma(w) is Gamma(w + 1) * U**(1 / w). In logarithms, small weights can't underflow to 0 / 0.
-        logs = np.log(rng.standard_gamma(weights + 1)) - rng.standard_exponential(shape) / weights
+        logs = np.log(rng.standard_gamma(weights + 1))
+        logs -= np.divide(rng.standard_exponential(shape), weights, out=weights)
+        logs -= reduce(np.maximum, np.moveaxis(logs, 2, 0))[..., None]  # `max` is slow along a short axis
         with np.errstate(under="ignore"):
-            gammas = np.exp(logs - logs.max(axis=2, keepdims=True))
-            return (gammas / gammas.sum(axis=2, keepdims=True)).reshape(n, -1)
+            gammas = np.exp(logs, out=logs)
+            gammas /= gammas.sum(axis=2, keepdims=True)
+        return gammas.reshape(n, -1)
 
 
 def zone_of(cells: Ints) -> Ints:

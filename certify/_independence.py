@@ -3,17 +3,25 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
-from upmdp_gym import Provenance, Scenarios
-from upmdp_gym._provenance import PARTLY, copied_rows, describe
+from upmdp_gym import UPMDP, Provenance, Scenarios
+from upmdp_gym._arrays import Ints
+from upmdp_gym._provenance import PARTLY, Digests, copied_rows, describe
+from upmdp_gym._scenarios import _block_size
 
 # Distinct rows of one table can be equal by chance. That this many equal pairs would all fall across
 # a split has a probability below 1e-4.
 _TWINS = 14
+_ORDERS = 1e6  # a column whose values have this many orders is not sorted by chance
 
 
 def check_independent(
-    scenarios: Scenarios, training: Sequence[Provenance] = (), *, independent: bool = False
+    scenarios: Scenarios,
+    training: Sequence[Provenance] = (),
+    *,
+    independent: bool = False,
+    model: UPMDP | None = None,
 ) -> str | None:
     """Why `scenarios` may not be a fair sample, or None. Raises ValueError where they cannot be one.
 
@@ -31,10 +39,10 @@ def check_independent(
         _check_overlap(scenarios, seen)
         if not independent:
             _check_copies(scenarios, seen)
-    return None if independent else _doubt(scenarios, training)
+    return None if independent else _doubt(scenarios, training, model)
 
 
-def _doubt(scenarios: Scenarios, training: Sequence[Provenance]) -> str | None:
+def _doubt(scenarios: Scenarios, training: Sequence[Provenance], model: UPMDP | None) -> str | None:
     if scenarios.origin.resampled:
         return (
             f"the scenarios are resampled from {scenarios.origin.source}, so this is about that table "
@@ -42,10 +50,62 @@ def _doubt(scenarios: Scenarios, training: Sequence[Provenance]) -> str | None:
         )
     if scenarios.picked:
         return "the scenarios were picked by an index array or a mask, so they may not be a fair sample"
+    if _is_stretch(scenarios, training) and (name := _sorted_by(scenarios)) is not None:
+        return (
+            f"the scenarios are a slice of a table that is sorted by {name}, so they are not a fair sample: "
+            "divide it with split()"
+        )
     for seen in training:
+        if model is not None and shares_random_numbers(model, scenarios, seen):
+            return (
+                f"the policy was fitted on {seen} under another distribution, and these scenarios are made "
+                "from the same random numbers: use another seed"
+            )
         # Whole rows would have been recognised as copies, but some of their columns cannot be.
         if scenarios.origin.seed is None and seen.origin.content == PARTLY:
             return f"the policy was fitted on values from {seen.origin.source}, which may be these rows"
+    return None
+
+
+def shares_random_numbers(model: UPMDP, scenarios: Scenarios, seen: Provenance) -> bool:
+    """Whether one generator made draws of both, under the model's distribution and under another.
+
+    A block's draws share a generator, and each distribution deals its numbers out to the rows differently.
+    """
+    seed, distribution, size = seen.origin.seed, model.distribution, _block_size(len(model.parameters))
+    if distribution is None or seed is None or seed != scenarios.origin.seed:
+        return False
+
+    def is_ours(indices: Ints, digests: Digests) -> bool:
+        again = Scenarios(model.parameters, seen.origin, indices, distribution)
+        return np.array_equal(again.provenance.digests, digests)
+
+    tested = scenarios._take(np.flatnonzero(np.isin(scenarios.indices // size, seen.indices // size)))
+    near = np.isin(seen.indices // size, tested.indices // size)
+    return is_ours(seen.indices[near], seen.digests[near]) != is_ours(
+        tested.indices, tested.provenance.digests
+    )
+
+
+def _is_stretch(scenarios: Scenarios, training: Sequence[Provenance]) -> bool:
+    """Whether they are evenly spaced rows of a table that is known to have others."""
+    rows = scenarios.indices
+    if scenarios.origin.seed is not None or len(np.unique(np.diff(rows))) != 1:
+        return False
+    return (
+        rows.max() >= len(rows)
+        or (scenarios._lines is not None and len(scenarios._lines) > len(rows))
+        or any(len(seen) and scenarios.origin.same_stream(seen.origin) for seen in training)
+    )
+
+
+def _sorted_by(scenarios: Scenarios) -> str | None:
+    for name, column in zip(scenarios.parameters, scenarios.values.T, strict=True):
+        steps = np.diff(column)
+        if (steps >= 0).all() or (steps <= 0).all():
+            counts = np.unique(column, return_counts=True)[1]
+            if special.gammaln(len(column) + 1) - special.gammaln(counts + 1).sum() > np.log(_ORDERS):
+                return name
     return None
 
 

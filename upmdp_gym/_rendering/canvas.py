@@ -66,7 +66,8 @@ class Canvas:
             self._pen(edge or colour, 1 if edge else 0), path, _PIXELS, to_rgba(colour, alpha)
         )
 
-    def box(self, low: Any, high: Any, colour: str, alpha: float = 1, edge: str | None = None) -> None:
+    def box(self, corners: Any, colour: str, alpha: float = 1, edge: str | None = None) -> None:
+        low, high = corners
         self.polygon([low, (high[0], low[1]), high, (low[0], high[1])], colour, alpha, edge)
 
     def dots(self, points: ArrayLike, radius: float, colour: str, edge: str = WHITE) -> None:

@@ -92,7 +92,7 @@ class SAVScene:
         for (y, _, tint), (reading, share) in zip(_GAUGES, readings, strict=True):
             if not np.isnan(share):
                 canvas.text((_RIGHT, y), reading, bold=True, align=1)
-                canvas.box((_LEFT, y - 18), (_LEFT + share * (_RIGHT - _LEFT), y - 8), tint)
+                canvas.box([(_LEFT, y - 18), (_LEFT + share * (_RIGHT - _LEFT), y - 8)], tint)
         canvas.status(headline, colour, f"{last_step(model, episode)}    at {tuple(now[:2])}")
         return canvas.frame()
 
@@ -121,16 +121,16 @@ class SAVScene:
 
     def _draw_grid(self) -> None:
         canvas, far = self._canvas, _CORNER + _SIZE
-        canvas.box(_CORNER, far, PANEL, edge=RULE)
+        canvas.box([_CORNER, far], PANEL, edge=RULE)
         stride = 10 ** max(0, int(np.ceil(np.log10(self._n / 30))))
         for offset in np.arange(stride, self._n, stride) * self._cell:
             canvas.line(_CORNER + np.array([(offset, 0), (offset, _SIZE)]), RULE)
             canvas.line(_CORNER + np.array([(0, offset), (_SIZE, offset)]), RULE)
         centre, half = self.on_grid((self._n, self._n)), max(self._cell / 2, 6)
-        canvas.box(centre - half, centre + half, GREEN, 0.35, GREEN)
+        canvas.box([centre - half, centre + half], GREEN, 0.35, GREEN)
         track = np.array([(0, -_BAR - 8), (_SIZE, -8)])
-        canvas.box(*(_CORNER + track), PANEL)
-        canvas.box(*(_CORNER + track[:, ::-1]), PANEL)
+        canvas.box(_CORNER + track, PANEL)
+        canvas.box(_CORNER + track[:, ::-1], PANEL)
         canvas.text((_CORNER[0] + _SIZE / 2, 12), f"x, from 1 to {self._n}", MUTED, align=0.5)
         canvas.text((28, _CORNER[1] + _SIZE / 2), "y", MUTED)
 
@@ -138,13 +138,13 @@ class SAVScene:
         canvas = self._canvas
         for y, words, _ in _GAUGES:
             canvas.text((_LEFT, y), words)
-            canvas.box((_LEFT, y - 18), (_RIGHT, y - 8), RULE, 0.6)
+            canvas.box([(_LEFT, y - 18), (_RIGHT, y - 8)], RULE, 0.6)
         canvas.line([(_LEFT, 142), (_LEFT + 20, 142)], BLUE, 2.2)
-        canvas.box((_LEFT + 4, 112), (_LEFT + 16, 124), GREEN, 0.35, GREEN)
+        canvas.box([(_LEFT + 4, 112), (_LEFT + 16, 124)], GREEN, 0.35, GREEN)
         for x, (_, _, colour) in zip((_LEFT + 4, _LEFT + 16), _CHANNELS, strict=True):
             canvas.dots((x, 94), 5, colour)
             canvas.crosses((x, 70), 3.5, colour)
-            canvas.box((x - 4, 40), (x + 4, 52), colour, 0.75)
+            canvas.box([(x - 4, 40), (x + 4, 52)], colour, 0.75)
         legend = (
             "route",
             "destination",

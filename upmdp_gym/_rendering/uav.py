@@ -60,6 +60,10 @@ def outlook(valuation: Ints) -> str:
     return "flying" if way_out and turn != CRASHED else "crashed"
 
 
+def _layer(heights: Ints | int) -> Ints:
+    return np.digitize(heights, _BOUNDS[2]) - 1
+
+
 def _extent(zone: tuple[int, ...]) -> Floats:
     """(2, 3): a zone's lowest and highest corner."""
     return np.array([bounds[index : index + 2] for bounds, index in zip(_BOUNDS, zone, strict=True)]).T
@@ -85,12 +89,17 @@ class UAVScene:
         colour, crashed = _COLOURS[headline], headline == "crashed"
         detail = last_step(model, episode)
         if len(cells):
-            detail += f"    at {tuple(cells[-1].tolist())}"
+            blown = rows[-1, 3] == CRASHED and zone_of(cells[-1:])[0] >= 0
+            detail += f"    {'off the grid from' if blown else 'at'} {tuple(cells[-1].tolist())}"
             shadow = in_valley(cells * (1, 1, 0) + (0, 0, _LOW))
             canvas.line(shadow, INK, 2, 0.16)
             canvas.line([shadow[-1], in_valley(cells[-1])], INK, 1, 0.4)
+            canvas.line(in_valley(cells), BLUE, 2.2, 0.85)
+            # Faint at other heights, where the map's obstacles and winds do not apply. NaN breaks a line.
+            elsewhere = _layer(cells[:, 2:]) != _layer(height)
+            canvas.line(on_map(cells), BLUE, 1.6, 0.3)
+            canvas.line(np.where(elsewhere, np.nan, on_map(cells)), BLUE, 2.4)
             for points in (in_valley(cells), on_map(cells)):
-                canvas.line(points, BLUE, 2.2, 0.85)
                 if len(episode.actions) <= TRAIL:
                     canvas.dots(points[0], 4.5, WHITE, BLUE)
                 canvas.dots(points[-1], 9 if crashed else 7, colour)
@@ -103,7 +112,7 @@ class UAVScene:
     def _draw_background(self, episode: Episode, height: int) -> None:
         if episode is not self._episode:
             self._episode, self._maps = episode, {}
-        layer = int(np.digitize(height, _BOUNDS[2])) - 1
+        layer = int(_layer(height))
         if layer not in self._maps:
             self._canvas.restore(self._still)
             self._draw_map(layer, mean_winds(episode.parameter_values))
@@ -113,15 +122,15 @@ class UAVScene:
     def _draw_map(self, layer: int, winds: Floats) -> None:
         """The floor and the ceiling are layers with no zones: all of them is edge."""
         canvas = self._canvas
-        canvas.box(*on_map([(_LOW, _LOW), (_HIGH, _HIGH)]), _BORDER)
+        canvas.box(on_map([(_LOW, _LOW), (_HIGH, _HIGH)]), _BORDER)
         zones = [(_extent(zone), wind) for zone, wind in zip(ZONES, winds, strict=True) if zone[2] == layer]
         for extent, _ in zones:
-            canvas.box(*on_map(extent), PANEL, edge=RULE)
+            canvas.box(on_map(extent), PANEL, edge=RULE)
         for zone in OBSTACLES:
             if zone[2] == layer:
-                canvas.box(*on_map(_extent(zone)), _ROCK, edge=_ROCK_EDGE)
+                canvas.box(on_map(_extent(zone)), _ROCK, edge=_ROCK_EDGE)
         at_goal = _BOUNDS[2][min(layer + 1, len(_BOUNDS[2]) - 1)] > GOAL_FROM
-        canvas.box(*on_map([(GOAL_FROM - 0.5,) * 2, (_HIGH,) * 2]), GREEN, 0.45 if at_goal else 0.1, GREEN)
+        canvas.box(on_map([(GOAL_FROM - 0.5,) * 2, (_HIGH,) * 2]), GREEN, 0.45 if at_goal else 0.1, GREEN)
         for extent, wind in zones:
             canvas.arrow(on_map(extent.mean(axis=0)), wind * _ARROW, ORANGE)
 
@@ -158,9 +167,9 @@ class UAVScene:
     def _draw_legend(self) -> None:
         canvas = self._canvas
         canvas.line([(26, 16), (46, 16)], BLUE, 2.2)
-        canvas.box((110, 10), (122, 22), "#4cc79b", edge=GREEN)
-        canvas.box((182, 10), (194, 22), _ROCK, edge=_ROCK_EDGE)
-        canvas.box((278, 10), (290, 22), _BORDER)
+        canvas.box([(110, 10), (122, 22)], "#4cc79b", edge=GREEN)
+        canvas.box([(182, 10), (194, 22)], _ROCK, edge=_ROCK_EDGE)
+        canvas.box([(278, 10), (290, 22)], _BORDER)
         canvas.arrow((472 + _ARROW / 2, 16), (_ARROW, 0), ORANGE)
         for x, words in (
             (53, "path"),

@@ -38,7 +38,7 @@ class Episodes:
                 raise ValueError("the set of scenarios is empty")
         self._width = len(model._dynamics.table) + len(model.parameters)
         self.fixed_roles = self._roles(model.goal, model.goal | model.avoid)
-        self._resolved = (b"", self.fixed_roles)  # under a nested formula: the last table, and its roles
+        self._resolved: dict[bytes, Ints] = {}  # under a nested formula: the roles for recent tables
         self._starts = np.flatnonzero(model.initial)
         self._start_reach = np.cumsum(model.initial[self._starts])
         self._rng: np.random.Generator | None = None  # that the scenarios in waiting came from
@@ -71,12 +71,17 @@ class Episodes:
     def roles(self, table: Floats) -> Ints:
         """(S,): each state's role in one scenario."""
         model, nested = self._model, self._model._objective.nested
-        if nested is not None and self._resolved[0] != table.tobytes():
+        if nested is None:
+            return self.fixed_roles
+        key = table.tobytes()
+        if key not in self._resolved:
+            if len(self._resolved) >= min(1024, _KEPT // (model.n_states + len(key))):
+                self._resolved.clear()
             is_goal, is_avoided = (part[:, 0] for part in nested.resolve(table[:, None].copy()))
             goals, stops = model.goal.copy(), model.goal | model.avoid
             goals[nested.states], stops[nested.states] = is_goal, is_goal | is_avoided
-            self._resolved = table.tobytes(), self._roles(goals, stops)
-        return self._resolved[1]
+            self._resolved[key] = self._roles(goals, stops)
+        return self._resolved[key]
 
     def first_state(self, rng: np.random.Generator) -> int:
         return self._starts.item(0) if len(self._starts) == 1 else self.first_states(rng, 1).item()

@@ -51,8 +51,16 @@ class Draws:
 
     def unseen(self, policy: Policy, n: int | None, default: int | None = None) -> Selection:
         """The draws that follow the last one that the policy was fitted on."""
+        from certify._independence import shares_random_numbers
+        from upmdp_gym._scenarios import _block_size
+
         seen = [int(p.indices.max()) for p in policy.training if p.origin.seed == self.seed and len(p)]
         start = max(seen, default=-1) + 1
+        first = self.model.sample(1, self.seed, start=start)
+        if any(shares_random_numbers(self.model, first, part) for part in policy.training):
+            start += -start % _block_size(
+                len(self.model.parameters)
+            )  # it was fitted under another distribution
         return Selection(self.model.sample(n or default or HOLDOUT, self.seed, start=start))
 
 

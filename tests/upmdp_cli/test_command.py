@@ -202,3 +202,10 @@ upmdp_cli.main(["solve", "new.prism", "--property", "P=? [F s=1]"])
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.returncode, "Traceback" in result.stderr) == (2, False)
     assert "With confidence" in result.stdout and "pip install 'stormpy" in result.stderr
+
+
+def test_certifying_under_another_distribution_avoids_the_fits_random_numbers(tmp_path):
+    as_json(f"solve Toy --agent nominal --samples 20 --holdout 20 --out {tmp_path}/policy.npz")
+    others = " ".join(f"--param {name}=beta(2,2)" for name in ("p00", "p01", "p10", "p11"))
+    result = as_json(f"certify Toy {tmp_path}/policy.npz {others}")
+    assert result["certificate"]["rigorous"] and result["holdout"]["start"] == 1024

@@ -7,6 +7,8 @@ from ._maxmin import MaxMinDeterministic, MaxMinMixed
 from ._nominal import Nominal
 from ._pick_to_learn import PickToLearn
 from ._sb3 import from_sb3, sb3_callback
+from ._sb3_file import load_sb3
+from ._sb3_player import sb3_player
 from ._subgradient import Subgradient
 from ._vec_env import sb3_vec_env
 
@@ -21,6 +23,8 @@ __all__ = [
     "Subgradient",
     "from_callable",
     "from_sb3",
+    "load_sb3",
     "sb3_callback",
+    "sb3_player",
     "sb3_vec_env",
 ]

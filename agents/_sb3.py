@@ -35,7 +35,7 @@ def table_agent(
     trained: Any, env: Any, stochastic: bool, seed: int | None, also: tuple[Provenance, ...] = ()
 ) -> Tabulated:
     envs = environments(trained, env)
-    if inherits(trained.policy, "RecurrentActorCriticPolicy"):
+    if recurrent(trained):
         refuse(f"{type(trained).__name__} is recurrent")
     view = View(envs[0])
     check_spaces(trained, envs[0])
@@ -66,10 +66,12 @@ def environments(trained: Any, env: Any) -> list[Parts]:
         any(inherits(wrapper, "VecNormalize") and wrapper.norm_obs for wrapper in parts.outer)
         for parts in (envs[0], envs[-1])
     )
+    if own is None and not envs[0].hidden:
+        held = _saw_normalised(trained, envs[0])
     if held and not given:
         raise ValueError(
             "the model was trained through VecNormalize, which this environment lacks: "
-            "pass trained.get_env(), or an environment with those statistics"
+            "from Python, pass trained.get_env() or an environment with those statistics"
         )
     given_kinds = {type(wrapper) for wrapper in layers(envs[0].copies[0])}
     for wrapper in layers(envs[-1].copies[0]):
@@ -79,6 +81,21 @@ def environments(trained: Any, env: Any) -> list[Parts]:
                 "and which this environment lacks"
             )
     return envs
+
+
+def _saw_normalised(trained: Any, parts: Parts) -> bool:
+    """For a loaded model: whether its last observation was out of the range that this environment shows."""
+    last, space = trained._last_obs, parts.copies[0].observation_space
+    if isinstance(last, dict) and isinstance(space, gym.spaces.Dict):
+        pairs = [(part, space.spaces.get(key)) for key, part in last.items()]
+    else:
+        pairs = [(last, space)]
+    return trained._last_original_obs is not None and any(
+        isinstance(box, gym.spaces.Box)
+        and np.shape(seen)[1:] == box.shape
+        and ((seen < box.low) | (seen > box.high)).any()
+        for seen, box in pairs
+    )
 
 
 def check_spaces(trained: Any, parts: Parts) -> None:
@@ -91,6 +108,10 @@ def check_spaces(trained: Any, parts: Parts) -> None:
                 f"the model was trained with the {name} {theirs}, but this environment has {ours}: "
                 "make and wrap it as in training"
             )
+
+
+def recurrent(trained: Any) -> bool:
+    return inherits(trained.policy, "RecurrentActorCriticPolicy")
 
 
 def maskable(trained: Any) -> bool:

@@ -44,6 +44,15 @@ class Parts:
     hidden: tuple[str, ...] = ()  # wrappers in other processes that may change what is seen or done
 
     @property
+    def single(self) -> gym.Env[Any, Any]:
+        """One of the copies, with all of its wrappers."""
+        if self.hidden:
+            raise ValueError(
+                f"{self.hidden[0]} is in another process: pass one environment, wrapped as in training"
+            )
+        return self.copies[0]
+
+    @property
     def bases(self) -> list[UPMDPEnv]:
         return [env.unwrapped for env in self.copies if isinstance(env.unwrapped, UPMDPEnv)]
 

@@ -1,6 +1,6 @@
 """What a policy is shown in each state, through an environment's wrappers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any, NoReturn
@@ -31,14 +31,10 @@ class View:
     """Observations and masks by state. It refuses whatever may depend on more than the state."""
 
     def __init__(self, parts: Parts) -> None:
-        self.model, self._env = parts.model, parts.copies[0]
-        if parts.hidden:
-            raise ValueError(
-                f"{parts.hidden[0]} is in another process: pass one environment, wrapped as in training"
-            )
-        self._normalisers = [wrapper for wrapper in parts.outer if _normalises(wrapper)]
+        self.model, self._env = parts.model, parts.single
+        self._normalisers = [wrapper for wrapper in parts.outer if normalises(wrapper, refuse)]
         self._features = features(self.model)
-        states = np.random.default_rng(0).permutation(self.model.n_states)[:_PROBES]
+        states = np.random.default_rng(0).integers(self.model.n_states, size=_PROBES)
         first = self._shown(self._env, states)
         for env in parts.copies[1:]:
             if not _equal(first, self._shown(env, states)):
@@ -67,9 +63,11 @@ class View:
         masks = self.model.action_mask[states]
         maskers = [wrapper for wrapper in layers(env) if hasattr(type(wrapper), "action_masks")]
         if observers or maskers:
-            with frozen(env), _outside_episodes(base):
+            with frozen(env), _outside_episodes(base), _clocks(env) as clocks:
                 for row, state in enumerate(states.tolist()):
                     base._state = state
+                    for clock in clocks:  # so that a wrapper that reads the time gives itself away
+                        clock._elapsed_steps = row * clock._max_episode_steps // len(states)
                     for wrapper in observers:
                         shown[row] = _ask(wrapper, "observation", shown[row])
                     if maskers:
@@ -98,6 +96,18 @@ def _outside_episodes(base: Any) -> Iterator[None]:
         base.__dict__, base.__class__ = contents, kind
 
 
+@contextmanager
+def _clocks(env: gym.Env[Any, Any]) -> Iterator[list[Any]]:
+    """The time limits, whose counts are restored afterwards."""
+    clocks = [wrapper for wrapper in layers(env) if isinstance(wrapper, gym.wrappers.TimeLimit)]
+    counts = [clock._elapsed_steps for clock in clocks]
+    try:
+        yield clocks
+    finally:
+        for clock, count in zip(clocks, counts, strict=True):
+            clock._elapsed_steps = count
+
+
 def _ask(wrapper: Any, method: str, *arguments: Any) -> Any:
     try:
         return deepcopy(getattr(wrapper, method)(*arguments))  # a wrapper may reuse its buffer
@@ -122,12 +132,12 @@ def _observers(env: gym.Env[Any, Any]) -> list[Any]:
     return observers
 
 
-def _normalises(wrapper: Any) -> bool:
+def normalises(wrapper: Any, object_to: Callable[[str], None]) -> bool:
     """Whether a vector wrapper is VecNormalize. Any other must leave observations and actions alone."""
     methods = ("step", "reset") if isinstance(wrapper, gym.vector.VectorWrapper) else _VEC_METHODS
     owners = {library_name(wrapper, method) for method in methods}
     if not owners <= {*PASSIVE, "VecNormalize", "VecEnv", "VecEnvWrapper", "VectorWrapper"}:
-        refuse(f"{type(wrapper).__name__} may keep a memory, or change what is seen or done")
+        object_to(f"{type(wrapper).__name__} may keep a memory, or change what is seen or done")
     return "VecNormalize" in owners
 
 

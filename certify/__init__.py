@@ -11,6 +11,9 @@ from ._per_scenario import per_scenario
 from ._plan import Plan, plan
 from ._policy import BehaviouralPolicy, DeterministicPolicy, MixedPolicy, Policy
 from ._policy_file import export_policy, load_policy, save_policy
+from ._rollout import Rate, Rollouts, rollout
+from ._rollout_certificate import rollout_certificate
+from ._rollout_tally import Trajectory
 from ._values import PrecisionError, evaluate, gradient, optimum
 
 __all__ = [
@@ -22,7 +25,10 @@ __all__ = [
     "Plan",
     "Policy",
     "PrecisionError",
+    "Rate",
     "RiskCurve",
+    "Rollouts",
+    "Trajectory",
     "best_of",
     "bounds",
     "empirical_risk",
@@ -36,6 +42,8 @@ __all__ = [
     "per_scenario",
     "plan",
     "risk_curve",
+    "rollout",
+    "rollout_certificate",
     "save_policy",
     "support",
     "to_behavioural",

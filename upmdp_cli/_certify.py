@@ -9,7 +9,7 @@ from ._machines import Machines, machine_options
 from ._models import ModelChoice, model_options, show_model
 from ._options import json_option, seed_option
 from ._output import Output
-from ._supply import scenarios_option, show_note, supply
+from ._supply import scenarios_option, show_note, show_scenarios, supply
 from ._trained import PolicyFile, policy_options
 
 
@@ -43,6 +43,8 @@ def certify_command(
     """
     import certify
 
+    if episodes is not None and (machines.workers or machines.scheduler):
+        raise ValueError("--episodes plays in this process: leave out --workers and --scheduler")
     machines.check()
     model = choice.load()
     policy = file.load(model, seed)
@@ -61,5 +63,14 @@ def certify_command(
     show_model(output, model, choice)
     file.show(output, model, policy)
     show_note(output, holdout)
-    guarantee.certify(output, model, policy, holdout.scenarios, machines)
+    if episodes is None:
+        guarantee.certify(output, model, policy, holdout.scenarios, machines)
+    else:
+        show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
+        output.row("Episodes", f"{episodes:,} in each")
+        settings = {"beta": guarantee.beta, "independent": guarantee.independent, **guarantee._rule(model)}
+        certificate = certify.rollout_certificate(
+            model, policy, holdout.scenarios, episodes=episodes, seed=seed, progress=True, **settings
+        )
+        guarantee.show(output, model, certificate, holdout.scenarios, "tested")
     output.finish()

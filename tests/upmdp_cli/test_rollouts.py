@@ -15,7 +15,7 @@ JUMP, STEP = np.ones(4, dtype=int), np.zeros(4, dtype=int)
 def test_rates_follow_each_scenario_and_intervals_are_scipys(toy):
     chances = [0.0, 0.2, 0.7, 1.0]
     result = rollout(toy, JUMP, {"p00": 1, "p01": chances, "p10": 1, "p11": 1}, episodes=400, beta=0.001)
-    for rate, chance in zip([*result.per_scenario, result.overall], [*chances, 0.475], strict=True):
+    for rate, chance in zip([*result.per_scenario, result.pooled], [*chances, 0.475], strict=True):
         assert rate.low <= chance <= rate.high
         expected = stats.binomtest(rate.successes, rate.episodes).proportion_ci(0.999)
         assert (rate.low, rate.high) == pytest.approx(expected, abs=1e-9)

@@ -17,7 +17,7 @@ from ._agent import _PLAY, Agent, Iteration
 from ._sb3_envs import Parts, take_apart
 from ._sb3_view import View, refuse
 
-_BATCH, _PROBES = 4096, 256
+_PROBES = 256
 
 
 class Tabulated(Agent):
@@ -110,7 +110,7 @@ def from_callable(
 def tabulate(view: View, ask: Callable[[Any, Bools], Any]) -> np.ndarray:
     """(S,) actions or (S, A) probabilities, from a function of a batch of observations and masks."""
     states = np.arange(view.model.n_states)
-    batches = np.split(states, states[_BATCH::_BATCH])
+    batches = np.split(states, states[view.batch_size :: view.batch_size])
     return np.concatenate([_answers(ask, *view.batch(batch)) for batch in batches])
 
 

@@ -147,6 +147,7 @@ def _probabilities(trained: Any, observations: Any, masks: Bools) -> np.ndarray:
 def sb3_callback(
     scenarios: Any,
     *,
+    env: Any = None,
     every: int = 10_000,
     keep: str = "worst",
     stochastic: bool = False,
@@ -158,11 +159,12 @@ def sb3_callback(
     `history` lists each look's `steps`, `worst` and `mean`. `best` is the agent with the best `keep`
     ("worst" or "mean"), and `best_checkpoint` its look; `save` names a policy file that is kept up to
     date with it. That agent remembers `scenarios`, which chose it, so they cannot certify it.
+    `env` and `stochastic` are as for `from_sb3`.
     """
     require_extra()
     from ._sb3_callback import ExactValues
 
-    return ExactValues(scenarios, every, keep, stochastic, save)
+    return ExactValues(scenarios, env, every, keep, stochastic, save)
 
 
 def require_extra() -> None:

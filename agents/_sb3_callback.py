@@ -30,9 +30,16 @@ class ExactValues(BaseCallback):
     """See `agents.sb3_callback`."""
 
     def __init__(
-        self, scenarios: Any, every: int, keep: str, stochastic: bool, save: str | os.PathLike[str] | None
+        self,
+        scenarios: Any,
+        env: Any,
+        every: int,
+        keep: str,
+        stochastic: bool,
+        save: str | os.PathLike[str] | None,
     ) -> None:
         super().__init__()
+        self._env = env
         self._given, self._stochastic, self._save = scenarios, stochastic, save
         self._every, self._keep = whole("every", every, 1), one_of("keep", keep, ("worst", "mean"))
         self._seen: dict[tuple[Any, ...], Provenance] = {}
@@ -42,7 +49,7 @@ class ExactValues(BaseCallback):
 
     def _on_training_start(self) -> None:
         parts = take_apart(self.training_env)
-        self._problem = parts.model
+        self._problem = (parts if self._env is None else take_apart(self._env)).model
         self._scenarios: Scenarios = _some(self._problem, self._given)
         # Kept across calls of learn(), between which the environment may change.
         for seen in (*parts.training, self._scenarios.provenance):
@@ -61,7 +68,9 @@ class ExactValues(BaseCallback):
     def _look(self) -> None:
         steps, model = self.model.num_timesteps, self._problem
         self._due = (steps // self._every + 1) * self._every
-        agent = table_agent(self.model, None, self._stochastic, self.model.seed, tuple(self._seen.values()))
+        agent = table_agent(
+            self.model, self._env, self._stochastic, self.model.seed, tuple(self._seen.values())
+        )
         try:
             values = certify.evaluate(model, agent, self._scenarios)
         except certify.PrecisionError as error:

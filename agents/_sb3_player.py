@@ -5,11 +5,10 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from gymnasium.vector.utils import concatenate, create_empty_array
 
 from ._sb3 import check_spaces, environments, maskable
 from ._sb3_envs import library_name
-from ._sb3_view import normalises
+from ._sb3_view import normalises, stacked
 
 
 class SB3Player:
@@ -39,8 +38,7 @@ class SB3Player:
 
     def act(self, observation: Any) -> int:
         """The action for an observation of `env`."""
-        space = self.env.observation_space
-        batch = concatenate(space, [observation], create_empty_array(space, 1))
+        batch = stacked(self.env.observation_space, [observation])
         for stage in self._stages:
             batch = stage(batch)
         extra = {}
@@ -55,8 +53,8 @@ class SB3Player:
     def _stacker(self, frames: Any, copies: int) -> Callable[[Any], Any]:
         def stack(batch: Any) -> Any:
             batch = _rows(batch, [0] * copies)
-            stacked = frames.reset(batch) if self._first else frames.update(batch, [], [{}] * copies)[0]
-            return _rows(stacked, [0])
+            every = frames.reset(batch) if self._first else frames.update(batch, [], [{}] * copies)[0]
+            return _rows(every, [0])
 
         return stack
 

@@ -17,6 +17,7 @@ from upmdp_gym._observations import features
 from ._sb3_envs import PASSIVE, Parts, layers, library_name
 
 _PROBES = 256  # states that are shown a second time, in another order
+_NUMBERS = 1 << 20  # in a batch of observations
 _VEC_METHODS = ("step", "step_async", "step_wait", "reset")
 
 
@@ -27,6 +28,11 @@ def refuse(cause: str) -> NoReturn:
     )
 
 
+def stacked(space: gym.Space[Any], observations: list[Any]) -> Any:
+    empty: Any = create_empty_array(space, len(observations))
+    return concatenate(space, observations, empty)
+
+
 class View:
     """Observations and masks by state. It refuses whatever may depend on more than the state."""
 
@@ -34,6 +40,11 @@ class View:
         self.model, self._env = parts.model, parts.single
         self._normalisers = [wrapper for wrapper in parts.outer if normalises(wrapper, refuse)]
         self._features = features(self.model)
+        space = self._env.observation_space
+        # A network spreads an index over one input for each state.
+        self.batch_size = max(
+            16, min(4096, _NUMBERS // (gym.spaces.flatdim(space) if space.is_np_flattenable else 1))
+        )
         states = np.random.default_rng(0).integers(self.model.n_states, size=_PROBES)
         first = self._shown(self._env, states)
         for env in parts.copies[1:]:
@@ -47,8 +58,7 @@ class View:
     def batch(self, states: Ints) -> tuple[Any, Bools]:
         """The observations of these states, stacked as a vector environment would, and their masks."""
         shown, masks = self._shown(self._env, states)
-        space = self._env.observation_space
-        batch: Any = concatenate(space, shown, create_empty_array(space, len(states)))
+        batch = stacked(self._env.observation_space, shown)
         for normaliser in self._normalisers:
             batch = normaliser.normalize_obs(batch)
         return batch, masks

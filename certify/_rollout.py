@@ -1,7 +1,7 @@
 """Plays a policy in given scenarios, and counts its successes."""
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -151,6 +151,7 @@ def _rate(beta: float, episodes: int, successes: int, truncated: int) -> Rate:
     return Rate(episodes, successes, truncated, successes / episodes, low, high)
 
 
+@lru_cache(4096)
 def _at_least(trials: int, hits: int, beta: float) -> float:
     """A lower limit on the mean chance of independent trials, whose chances may differ. `beta` <= 1/4.
 

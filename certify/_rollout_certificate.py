@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from ._independence import check_independent
 from ._order_statistics import Rule
 from ._rollout import Contestant
 from ._rollout_tally import Tally
+
+_failing = lru_cache(4096)(bounds.holdout)  # each takes milliseconds, and counts recur
 
 
 def rollout_certificate(
@@ -59,7 +62,7 @@ def rollout_certificate(
     # A success satisfies the path formula when maximising and violates it when minimising, for G too.
     counts, which = np.unique(tally.episodes - tally.successes, return_inverse=True)
     each = float(np.nextafter(beta / 2 / n, 0))
-    failing = np.array([bounds.holdout(tally.episodes, count, each) for count in counts.tolist()])[which]
+    failing = np.array([_failing(tally.episodes, count, each) for count in counts.tolist()])[which]
     values, errors = 1 - failing if model.maximise else failing, np.full(n, sys.float_info.epsilon)
     certificate = rule.certificate(model, scenarios, values, errors, reason=reason, method="rollouts")
     return replace(certificate, beta=beta)

@@ -25,7 +25,7 @@ class _Witness:
         self.success: bool | None = None
         self.log: list[tuple[int, int, float]] = []
 
-    def reset(self, **_: Any) -> Any:
+    def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
         if self.begun:
             raise ValueError("a wrapper resets the environment within an episode, which would bias the count")
         self.begun = True

@@ -1,6 +1,6 @@
 """Steps a second of our environments, against FrozenLake and against `SyncVectorEnv`.
 
-Actions are random, resets are included, and each figure is the best of several interleaved rounds of CPU time.
+Actions are random, resets are included, and each figure is the best CPU time of several rounds.
 """
 
 import time

@@ -12,6 +12,11 @@ from upmdp_gym._arrays import Floats, Ints
 _CERTIFIED_SHARE = 0.75
 
 
+def risk_aiming_at(level: float) -> float:
+    """The `risk` with which a fit improves this quantile."""
+    return min(level / _CERTIFIED_SHARE, 0.999)
+
+
 @dataclass(frozen=True)
 class Aim:
     """Ranks policies by their values (N,) in the training scenarios."""

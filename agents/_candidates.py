@@ -3,17 +3,18 @@
 A little weight on every action can cost a great deal over a long run, so these often win.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from certify import PrecisionError, evaluate
+from certify._engine.optimum import optimal_actions
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 
 from ._aim import Aim
-from ._interval import interval_actions, unproven_actions
+from ._interval import interval_actions
 
 _CUTS = (1e-4, 0.03)
 
@@ -27,12 +28,9 @@ def pruned(table: Floats) -> Iterator[Floats]:
 
 
 def best_for(model: UPMDP, scenario: Scenarios) -> Iterator[Floats]:
-    """The best policy for one scenario, unless it cannot be found.
-
-    The ranges of one scenario are points. Their game is quick to solve even where runs can be very long.
-    """
+    """The best policy for one scenario, unless it cannot be found."""
     try:
-        actions = unproven_actions(model, scenario)
+        actions = optimal_actions(model, scenario)
     except (ArithmeticError, MemoryError):
         return
     yield as_table(actions, model.n_actions)
@@ -49,23 +47,37 @@ def robust(model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool]) -> I
     yield as_table(actions, model.n_actions)
 
 
-def promising(
-    model: UPMDP, scenarios: Scenarios, aim: Aim, tables: Sequence[Floats], threads: int | None
-) -> list[tuple[Floats, Floats]]:
-    """Those of `tables` that gain on the one before in its deciding scenario, with their values (N,).
+class Guesses:
+    """Other methods' policies. Climbs start near the promising ones, and no fit is worse than any."""
 
-    A hopeless policy can be slow to evaluate, so one scenario screens it.
-    """
-    kept: list[tuple[Floats, Floats]] = []
-    for table in tables:
-        with suppress(PrecisionError):
-            if kept:
-                place = aim.deciding(kept[-1][1])[:1]
-                gain = evaluate(model, table, scenarios._take(place), threads=threads) > kept[-1][1][place]
-                if gain[0] != model.maximise or np.array_equal(table, kept[-1][0]):
-                    continue
-            kept.append((table, evaluate(model, table, scenarios, threads=threads)))
-    return kept
+    def __init__(self, model: UPMDP, scenarios: Scenarios, aim: Aim, threads: int | None) -> None:
+        self._model, self._scenarios, self._aim, self._threads = model, scenarios, aim, threads
+        self.tables: list[Floats] = []
+        self.promising: list[Floats] = []  # those that gain on the one before in its deciding scenario
+        self.values: list[Floats] = []  # (N,) for each of those
+
+    def add(self, tables: Iterable[Floats]) -> None:
+        """A hopeless policy can be slow to evaluate, so one scenario screens it."""
+        for table in tables:
+            if any(np.array_equal(table, other) for other in self.tables):
+                continue
+            self.tables.append(table)
+            with suppress(PrecisionError):
+                if self.values:
+                    place = self._aim.deciding(self.values[-1])[:1]
+                    rise = self._evaluate(table, self._scenarios._take(place)) > self.values[-1][place]
+                    if rise[0] != self._model.maximise:
+                        continue
+                self.values.append(self._evaluate(table, self._scenarios))
+                self.promising.append(table)
+
+    @property
+    def leader(self) -> int:
+        """The place of the best among the promising ones, if there are any."""
+        return max(range(len(self.values)), key=lambda place: self._aim.merit(self.values[place]))
+
+    def _evaluate(self, table: Floats, scenarios: Scenarios) -> Floats:
+        return evaluate(self._model, table, scenarios, threads=self._threads)
 
 
 def central(model: UPMDP, scenarios: Scenarios) -> Scenarios:

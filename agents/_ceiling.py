@@ -21,8 +21,12 @@ def negligible(merit: float) -> float:
 class Ceiling:
     """The least of the optima found so far, or when minimising the greatest. `batch` are found at a time."""
 
-    def __init__(self, model: UPMDP, scenarios: Scenarios, batch: int, threads: int | None) -> None:
+    def __init__(
+        self, model: UPMDP, scenarios: Scenarios, batch: int, threads: int | None, *, coarse: bool = False
+    ) -> None:
+        """If `coarse`, the loss that is accepted does not shrink near 1."""
         self._model, self._scenarios, self._batch, self._threads = model, scenarios, batch, threads
+        self._coarse = coarse
         self._sign = 1 if model.maximise else -1
         self._known = np.zeros(len(scenarios), dtype=bool)
         self._height = np.inf  # signed so that more is better, and never too low
@@ -49,4 +53,5 @@ class Ceiling:
         floor = 0.0 if self._model.maximise else -1.0 if self._model._objective.reward is None else -np.inf
         if not floor + _HOPELESS < self._height < np.inf:
             return False
-        return bool((self._sign * values).min() >= self._height - negligible(self._height))
+        slack = negligible(-abs(self._height) if self._coarse else self._height)
+        return bool((self._sign * values).min() >= self._height - slack)

@@ -1,12 +1,13 @@
 """The behavioural policies that a search moves among, as flat arrays, with their values and slopes."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from certify._engine.sensitivity import Gradient, Sensitivity
 from upmdp_gym import UPMDP, Scenarios
-from upmdp_gym._arrays import Bools, Floats, owners
+from upmdp_gym._arrays import Bools, Floats, Ints, owners
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +34,14 @@ class Landscape:
 
     @property
     def cost(self) -> int:
-        """The work of valuing one policy, in passes over a transition."""
-        return self._sensitivity.work
+        """The work of valuing one policy in one scenario, in passes over a transition."""
+        return self._sensitivity.work // self.n_scenarios
+
+    def among(self, picked: Ints) -> "Landscape":
+        """The same policies, in a few of the scenarios."""
+        part = copy(self)
+        part._sensitivity, part.n_scenarios = self._sensitivity.among(picked), len(picked)
+        return part
 
     def at(self, weights: Floats, accuracy: float = 1e-6) -> Point:
         return Point(weights, self._sensitivity.values(weights, accuracy))

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from certify._engine.sensitivity import ENDLESS
-from upmdp_gym._arrays import Floats
+from upmdp_gym._arrays import Bools, Floats
 
 from ._aim import Aim
 from ._landscape import Landscape, Point
@@ -38,13 +38,11 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats, iterations: int) -> I
     A step that loses is taken back, and tried again at half the length with no momentum.
     `iterations` is how many the caller can afford.
     """
-    logits, weights = _normalised(landscape, np.log(start))
+    logits, weights = normalised(landscape, np.log(start))
     accuracy = _ACCURACY
     here = landscape.at(weights, accuracy)
     yield here
-    # Where a policy that tries everything gets nothing, or an endless reward, no step changes that.
-    amounts = _amounts(landscape, here)
-    live = (amounts > 0) & (amounts < ENDLESS**0.8)
+    live = alive(landscape, here)
     if not live.any() or not landscape.has_choice:
         return
     counted = live | (aim.risk is not None)  # such scenarios still hold their places in a quantile
@@ -54,11 +52,11 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats, iterations: int) -> I
     step, growth, velocity, streak, stalls = _FIRST_STEP, _GROW_AT_FIRST, np.zeros(len(logits)), 0, 0
 
     def soften(point: Point) -> tuple[float, Floats]:
-        return aim.soften(_scores(landscape, point)[counted], warmth * spread)
+        return aim.soften(scores_of(landscape, point)[counted], warmth * spread)
 
     for done in range(_MOST_STEPS):
         if done < _SETTLING:
-            spread = _spread(_scores(landscape, here)[live])
+            spread = spread_of(scores_of(landscape, here)[live])
             widest = max(widest, spread)
             spread = max(spread, widest / 20)  # two scenarios may level out long before the top
         shares = np.zeros(len(live))
@@ -72,7 +70,7 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats, iterations: int) -> I
         for failures in count(1):
             push = np.clip(step * direction, -_LONGEST, _LONGEST)
             inertia = min(_MOMENTUM, streak / (streak + 3))
-            moved, weights = _normalised(landscape, logits + push + inertia * velocity)
+            moved, weights = normalised(landscape, logits + push + inertia * velocity)
             there = landscape.at(weights, accuracy)
             yield there
             gain = soften(there)[0] - height
@@ -91,7 +89,7 @@ def softmin(landscape: Landscape, aim: Aim, start: Floats, iterations: int) -> I
         warmth = max(coldest, warmth * (_QUENCH if stalls >= _PATIENCE else cooling))
 
 
-def _normalised(landscape: Landscape, logits: Floats) -> tuple[Floats, Floats]:
+def normalised(landscape: Landscape, logits: Floats) -> tuple[Floats, Floats]:
     logits = np.maximum(logits - landscape.peaks(logits), _LOWEST)
     weights = np.exp(logits)
     return logits, weights / landscape.sums(weights)
@@ -100,6 +98,12 @@ def _normalised(landscape: Landscape, logits: Floats) -> tuple[Floats, Floats]:
 def _amounts(landscape: Landscape, point: Point) -> Floats:
     """The goal's probability or the reward, which is what a gradient is of."""
     return 1 - point.values if landscape.model._objective.complement else point.values
+
+
+def alive(landscape: Landscape, point: Point) -> Bools:
+    """Where a policy that tries everything gets nothing, or an endless reward, no step changes that."""
+    amounts = _amounts(landscape, point)
+    return (amounts > 0) & (amounts < ENDLESS**0.8)
 
 
 def _odds(landscape: Landscape, point: Point) -> tuple[Floats, Floats]:
@@ -111,25 +115,38 @@ def _odds(landscape: Landscape, point: Point) -> tuple[Floats, Floats]:
     )
 
 
-def _scores(landscape: Landscape, point: Point) -> Floats:
+def scores_of(landscape: Landscape, point: Point) -> Floats:
     amounts, rest = _odds(landscape, point)
     return landscape.sign * np.log(amounts / rest)
 
 
-def _spread(scores: Floats) -> float:
+def spread_of(scores: Floats) -> float:
     """A standard deviation that ignores the better half."""
     return float(np.sqrt(2 * np.mean(np.minimum(scores - np.median(scores), 0) ** 2)))
 
 
 def _direction(landscape: Landscape, point: Point, shares: Floats, accuracy: float) -> Floats:
-    """(C,): each choice's advantage as a change in its state's score, however rare the state."""
     if not shares.any():
         return np.zeros(len(point.weights))
+    shares = np.where(shares > _NEGLIGIBLE * shares.max(), shares / shares.max(), 0)
+    return relative(landscape, *slopes(landscape, point, shares, accuracy)[:2])
+
+
+def slopes(
+    landscape: Landscape, point: Point, shares: Floats, accuracy: float
+) -> tuple[Floats, Floats, Floats]:
+    """For the scores summed with `shares`: advantages (C,), and each state's scale and part in the value."""
     amounts, rest = _odds(landscape, point)
-    shares = np.where(shares > _NEGLIGIBLE * shares.max(), shares / shares.max() / (amounts * rest), 0)
-    sums = landscape.gradient(point.weights, shares / shares.sum(), accuracy)
+    shares = shares / (amounts * rest)
+    total = max(shares.sum(), _TINY)
+    sums = landscape.gradient(point.weights, shares / total, accuracy)
     scale = sums.value
     if landscape.model._objective.reward is None:
         scale = scale * np.clip(1 - scale / np.maximum(sums.visits, _TINY), _FINEST, 1)
+    return total * sums.advantage, total * scale, total * np.maximum(sums.value, 0)
+
+
+def relative(landscape: Landscape, advantage: Floats, scale: Floats) -> Floats:
+    """(C,): each choice's advantage as a change in its state's score, however rare the state."""
     scale = scale[landscape.state]
-    return landscape.sign * np.divide(sums.advantage, scale, out=np.zeros(len(scale)), where=scale > _TINY)
+    return landscape.sign * np.divide(advantage, scale, out=np.zeros(len(scale)), where=scale > _TINY)

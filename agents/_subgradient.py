@@ -1,7 +1,7 @@
 """The agent that climbs the gradient of a behavioural policy."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -17,17 +17,20 @@ from upmdp_gym._checks import one_of, whole, within
 
 from ._agent import Agent, Fit, Solution
 from ._aim import Aim
-from ._candidates import best_for, central, promising, pruned, robust
+from ._candidates import Guesses, best_for, central, pruned, robust
 from ._ceiling import Ceiling, negligible
 from ._contest import Contest
+from ._effort import ITERATIONS, batched_iterations, focus_for, is_huge, iterations_for, needs_batches
 from ._landscape import Landscape, Point
+from ._minibatch import minibatch
 from ._projected import projected
 from ._restarts import climbs
 from ._run import INTERRUPTED, Run
 
-_WORK = 16_000_000_000  # for a whole fit, in the units of `Landscape.cost`
-_ITERATIONS = {"softmin": (40, 6000), "projected": (150, 3000)}  # the default's range
-_SMALL = 50_000_000  # a cost up to which every scenario's optimum is worth finding
+_PANEL, _PANEL_TAIL = 400, 16  # scenarios that compare policies after batches: in all, and within the risk
+_EXPLORING = 0.05  # of the uniform policy, in the start for batches
+_ACTIVE = 1e-4  # distance from the worst value, as in `certify.support`
+_SMALL = 50_000_000  # a total cost up to which every scenario's optimum is worth finding
 _CHECKS = (1, 16, 64, 256, 1024)  # iterations after which more of them are
 _TRACE = 1e-200  # of the uniform policy, for states where a guess takes an action that is ruled out
 _DAWDLING = 100  # times the uniform policy's steps
@@ -37,6 +40,19 @@ _REASON = (
 )
 
 
+@dataclass(eq=False)
+class _Search:
+    """One fit under way. `weights` (C,) is the iterate to keep, should it be interrupted."""
+
+    landscape: Landscape
+    scenarios: Scenarios
+    aim: Aim
+    run: Run
+    rng: np.random.Generator
+    contest: Contest
+    weights: Floats = field(init=False)
+
+
 class Subgradient(Agent):
     """Fits a behavioural policy, by gradient steps, to do well in the worst training scenario.
 
@@ -44,7 +60,7 @@ class Subgradient(Agent):
       single scenarios and that of `IntervalMDP`. "projected" is Algorithm 1 of Rickard, Abate and
       Margellos (2024).
     - `risk`: improve instead the threshold that `certify.holdout` will give at this risk. The very
-      worst scenarios are then given up.
+      worst scenarios are then given up. With many scenarios, each step takes a small batch of them.
     - `iterations`: the most policies to try. The default follows the model's size, never the clock.
     - `time_limit`: seconds after which no iteration starts. The final comparison still follows.
     - `progress`: show a bar, if stderr is a terminal.
@@ -64,7 +80,7 @@ class Subgradient(Agent):
         threads: int | None = None,
     ) -> None:
         super().__init__(seed=seed, threads=threads)
-        self.method = one_of("method", method, tuple(_ITERATIONS))
+        self.method = one_of("method", method, tuple(ITERATIONS))
         self.iterations = None if iterations is None else whole("iterations", iterations, 1)
         self.time_limit = None if time_limit is None else within("time_limit", time_limit, 0, ends="(]")
         self.risk = None if risk is None else within("risk", risk, 0, 1)
@@ -72,44 +88,103 @@ class Subgradient(Agent):
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
         aim, rng = Aim(model.maximise, self.risk), np.random.default_rng(self.seed)
-        contest = Contest(model, scenarios, aim, self.threads)
         with Run(maximise=model.maximise, time_limit=self.time_limit, progress=self.progress) as run:
             landscape = Landscape(model, scenarios, allowed_actions(model, scenarios), self.threads)
-            least, most = _ITERATIONS[self.method]
-            iterations = self.iterations or min(most, max(least, _WORK // (landscape.cost + 1)))
-            run.allow(iterations)
-            guesses = list(self._guesses(model, scenarios, run.in_time))
-            leading = promising(model, scenarios, aim, guesses, self.threads)
-            starts, known = [table for table, _ in leading], [values for _, values in leading]
-            search = (
-                climbs(landscape, aim, starts, iterations, rng)
-                if self.method == "softmin"
-                else projected(landscape, aim, rng)
-            )
-            batch = len(scenarios) if landscape.cost < _SMALL else 8
-            ceiling, unbeatable = Ceiling(model, scenarios, batch, self.threads), False
-            best = first = next(search)
-            for point in chain([best], search):
-                best = max(best, point, key=lambda tried: aim.merit(tried.values))
-                if not run.record(point.values):
-                    break
-                if self.method != "softmin" or self.risk is not None or not landscape.has_choice:
-                    continue
-                if len(run.history) in _CHECKS:
-                    ceiling.lower(max([best.values, *known], key=aim.merit))
-                if best is point and ceiling.met_by(best.values):  # an iterate's values are unverified
-                    contest.enter(landscape.table(best.weights))
-                verified = known if contest.best is None else [*known, contest.best.values]
-                if unbeatable := any(map(ceiling.met_by, verified)):
-                    break
-            table = landscape.table(best.weights)
-            specialists = () if unbeatable else self._specialists(model, scenarios, aim, best.values)
-            for rival in chain([table], guesses, pruned(table), specialists):
-                contest.enter(rival)
-            contest = self._briskest(contest, landscape, scenarios, aim, first)
+            state = _Search(landscape, scenarios, aim, run, rng, Contest(model, scenarios, aim, self.threads))
+            batched = self.method == "softmin" and self.risk is not None
+            if batched and needs_batches(landscape.cost, len(scenarios)):
+                self._in_batches(state)
+            else:
+                self._all_at_once(state)
         if run.stopped == INTERRUPTED:
-            contest.enter(landscape.table(best.weights))
-        return replace(contest.winner, history=tuple(run.history), stopped=run.stopped)
+            state.contest.enter(landscape.table(state.weights))
+        return replace(state.contest.winner, history=tuple(run.history), stopped=run.stopped)
+
+    def _in_batches(self, state: _Search) -> None:
+        landscape, aim, run, model = state.landscape, state.aim, state.run, state.landscape.model
+        iterations = self.iterations or batched_iterations(landscape.cost)
+        run.allow(iterations)
+        size = min(len(state.scenarios), max(_PANEL, int(_PANEL_TAIL / (self.risk or 1))))
+        panel = state.scenarios._take(np.sort(state.rng.choice(len(state.scenarios), size, replace=False)))
+        guesses = Guesses(model, panel, aim, self.threads)
+        guesses.add(chain(best_for(model, central(model, panel)), robust(model, panel, run.in_time)))
+        start = landscape.uniform()
+        if guesses.values:
+            start = landscape.softened(guesses.promising[guesses.leader], _EXPLORING)
+        for point in minibatch(landscape, aim, start, iterations, state.rng):
+            state.weights = point.weights
+            if not run.record(point.values):
+                break
+        table = landscape.table(state.weights)
+        rivals = [table, *guesses.tables, *pruned(table)]
+        heat = state.contest if size == len(state.scenarios) else Contest(model, panel, aim, self.threads)
+        for rival in rivals:
+            heat.enter(rival)
+        for rival in [mixture(model, heat.winner.policy)[0][1], *rivals]:
+            if state.contest.best is None:  # the others are needed only if a value cannot be proven
+                state.contest.enter(rival)
+
+    def _all_at_once(self, state: _Search) -> None:
+        landscape, scenarios, aim, run = state.landscape, state.scenarios, state.aim, state.run
+        model, contest, soft = landscape.model, state.contest, self.method == "softmin"
+        bounded = soft and self.risk is None and landscape.has_choice
+        huge = bounded and is_huge(landscape.cost)
+        batch = len(scenarios) if landscape.cost * len(scenarios) < _SMALL else 8
+        ceiling = Ceiling(model, scenarios, batch, self.threads, coarse=huge)
+        guesses = self._guesses(state, ceiling if huge else None)
+        if huge and guesses.values and len(scenarios) > focus_for(landscape.cost):
+            hardest = np.argsort((1 if model.maximise else -1) * guesses.values[guesses.leader])
+            hardest = np.sort(hardest[: focus_for(landscape.cost)])
+            landscape, scenarios = landscape.among(hardest), scenarios._take(hardest)
+        iterations = self.iterations or iterations_for(self.method, landscape.cost, len(scenarios))
+        run.allow(iterations)
+        search = (
+            climbs(landscape, aim, guesses.promising, iterations, state.rng)
+            if soft
+            else projected(landscape, aim, state.rng)
+        )
+        best = first = next(search)
+        unbeatable = False
+        for point in chain([best], search):
+            best = max(best, point, key=lambda tried: aim.merit(tried.values))
+            state.weights = best.weights
+            if not run.record(point.values):
+                break
+            if not bounded:
+                continue
+            if len(run.history) in _CHECKS and scenarios is state.scenarios:
+                ceiling.lower(max([best.values, *guesses.values], key=aim.merit))
+            if best is point and ceiling.met_by(best.values):  # an iterate's values are unverified
+                contest.enter(landscape.table(best.weights))
+            verified = guesses.values if contest.best is None else [*guesses.values, contest.best.values]
+            if unbeatable := any(map(ceiling.met_by, verified)):
+                break
+        table = landscape.table(best.weights)
+        specialists = _specialists(model, scenarios, aim, best.values) if soft and not unbeatable else ()
+        rivals = chain([table], guesses.tables, pruned(table), specialists)
+        for rival in guesses.promising if huge and unbeatable else rivals:
+            contest.enter(rival)
+        state.contest = self._briskest(contest, landscape, state.scenarios, aim, first)
+
+    def _guesses(self, state: _Search, ceiling: Ceiling | None) -> Guesses:
+        """Given a `ceiling`, they are tried from the cheapest on, until one meets it."""
+        model, scenarios = state.landscape.model, state.scenarios
+        guesses = Guesses(model, scenarios, state.aim, self.threads)
+        if self.method != "softmin":
+            return guesses
+
+        def wanted() -> bool:
+            if ceiling is None or not guesses.values:
+                return True
+            ceiling.lower(guesses.values[guesses.leader])
+            return not ceiling.met_by(guesses.values[guesses.leader])
+
+        guesses.add(best_for(model, central(model, scenarios)))
+        if ceiling is not None and guesses.values and wanted():
+            guesses.add(_specialists(model, scenarios, state.aim, guesses.values[0]))
+        if wanted():
+            guesses.add(robust(model, scenarios, state.run.in_time))
+        return guesses
 
     def _briskest(
         self, contest: Contest, landscape: Landscape, scenarios: Scenarios, aim: Aim, uniform: Point
@@ -121,7 +196,7 @@ class Subgradient(Agent):
             return contest
         ((_, table),) = mixture(landscape.model, contest.winner.policy)
         moves, usual = (
-            landscape.gradient(weights, np.ones(len(scenarios))).visits.sum()
+            landscape.gradient(weights, np.ones(landscape.n_scenarios)).visits.sum()
             for weights in (landscape.softened(table, _TRACE), uniform.weights)
         )
         if moves <= _DAWDLING * usual:
@@ -130,21 +205,9 @@ class Subgradient(Agent):
         other.enter(landscape.table(uniform.weights))
         return other if other.best is not None and aim.merit(other.best.values)[0] > enough else contest
 
-    def _guesses(
-        self, model: UPMDP, scenarios: Scenarios, in_time: Callable[[], bool] = lambda: True
-    ) -> Iterator[Floats]:
-        """Other methods' policies (S, A). Climbs start near the promising ones, and no fit is worse."""
-        if self.method == "softmin":
-            yield from best_for(model, central(model, scenarios))
-            yield from robust(model, scenarios, in_time)
-
-    def _specialists(self, model: UPMDP, scenarios: Scenarios, aim: Aim, values: Floats) -> Iterator[Floats]:
-        """The deciding scenario's best policy: the answer, if that scenario is the hardest for all."""
-        if self.method == "softmin":
-            yield from best_for(model, scenarios._take(aim.deciding(values)[:1]))
-
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
-        count = len(certify.support(fit.model, fit.policy, fit.scenarios))
+        scores = fit.solution.values if fit.model.maximise else -fit.solution.values
+        count = int(np.count_nonzero(scores <= scores.min() + _ACTIVE))
         lower_risk, risk = certify.bounds.two_sided(len(fit.scenarios), count, beta)
         safe = safe_values(fit.model, fit.solution.values, fit.solution.errors)
         return certificate_for(
@@ -158,3 +221,8 @@ class Subgradient(Agent):
             method="two_sided",
             reason=_REASON,
         )
+
+
+def _specialists(model: UPMDP, scenarios: Scenarios, aim: Aim, values: Floats) -> Iterator[Floats]:
+    """The deciding scenario's best policy: the answer, if that scenario is the hardest for all."""
+    yield from best_for(model, scenarios._take(aim.deciding(values)[:1]))

@@ -21,7 +21,7 @@ from ._supply import SAMPLES, Selection, scenarios_option, show_note, show_scena
 @click.option(
     "--samples",
     type=click.IntRange(min=1),
-    show_default=f"{SAMPLES}, or a quarter of a file's rows if that is fewer",
+    show_default=f"{SAMPLES}; up to 8,000 draws with --risk; at most a quarter of a file's rows",
     help="How many scenarios to fit on.",
 )
 @agent_options
@@ -69,6 +69,7 @@ def solve_command(
         return
 
     holdout: Selection | None = None
+    risk = guarantee.risk
     if fitting.agent == PICK_TO_LEARN and scenario_file and samples is None and guarantee.holdout is None:
         guarantee.check_without_holdout()
         if machines.workers is not None or machines.scheduler is not None:
@@ -76,10 +77,16 @@ def solve_command(
         noted = source.every(None)
         train = noted.scenarios
     else:
+        if sized := samples is None and scenario_file is None and _gains_from_more(fitting, guarantee):
+            from agents._effort import training_size
+
+            samples = training_size(model)
         train, holdout = source.split(samples, guarantee.holdout)
         guarantee.check(model, holdout.scenarios, [train.provenance])
         noted = holdout
-    agent = fitting.build(seed, guarantee.risk, machines.threads)
+        if sized:
+            risk = _aimed_risk(guarantee, len(holdout.scenarios))
+    agent = fitting.build(seed, risk, machines.threads)
 
     show_model(output, model, choice)
     show_note(output, noted)
@@ -98,3 +105,17 @@ def solve_command(
         show_own_certificate(output, agent, guarantee.beta)
         guarantee.certify(output, model, agent.policy, holdout.scenarios, machines)
     output.finish()
+
+
+def _gains_from_more(fitting: AgentChoice, guarantee: Guarantee) -> bool:
+    """More scenarios show a quantile better, but only make the worst of them worse."""
+    return guarantee.risk is not None and fitting.agent == "subgradient" and fitting.method != "projected"
+
+
+def _aimed_risk(guarantee: Guarantee, holdout: int) -> float:
+    """The agent's `risk` for the quantile at which the certificate will read its threshold."""
+    from agents._aim import risk_aiming_at
+    from certify._order_statistics import Rule
+
+    rule = Rule.choose(holdout, guarantee.beta, risk=guarantee.risk)
+    return risk_aiming_at((rule.discard + 1) / (holdout + 1))

@@ -4,6 +4,7 @@ Nothing here has an error bound. So that every policy has a finite answer, a set
 never left is left with probability 1e-100, and an infinite reward counts as 1e100.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ from .system import compiled
 
 ENDLESS = 1e100
 _MOST_KEPT = 1 << 26  # numbers in each array that is kept between calls
+_CACHED = 100_000  # states; with more, elimination waits for memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +57,30 @@ class Sensitivity:
         self._tables = None
         if len(scenarios) * system.n_entries <= _MOST_KEPT:
             self._tables = self._compiled.table(model, scenarios)
-        self._guesses = None  # each scenario's last values and visits, from which an iterative solve starts
-        if not self._solver.direct and len(scenarios) * chain.n <= _MOST_KEPT:
-            self._guesses = np.zeros((2, len(scenarios), chain.n))
+        self._guesses = self._no_guesses()
+
+    def _no_guesses(self) -> Floats | None:
+        """Room for each scenario's last values and visits, from which an iterative solve starts."""
+        if self._solver.direct or len(self._scenarios) * self._chain.n > _MOST_KEPT:
+            return None
+        return np.zeros((2, len(self._scenarios), self._chain.n))
+
+    def among(self, picked: Ints) -> "Sensitivity":
+        """The same for a few of the scenarios. It shares the work on the graph."""
+        part = copy(self)
+        part._scenarios = self._scenarios._take(picked)
+        if self._tables is not None:
+            part._tables = self._tables[:, picked]
+        elif len(picked) * self._chain.n_entries <= _MOST_KEPT:
+            part._tables = self._compiled.table(self._model, part._scenarios)
+        part._guesses = part._no_guesses()
+        return part
 
     @property
     def work(self) -> int:
         """About what valuing one policy in every scenario costs, in passes over a transition."""
-        return len(self._scenarios) * len(self._chain.target) * (4 if self._solver.direct else 32)
+        passes = (4 if self._chain.n <= _CACHED else 16) if self._solver.direct else 32
+        return len(self._scenarios) * len(self._chain.target) * passes
 
     def values(self, weights: Floats, accuracy: float = 1e-6, among: Ints | None = None) -> Floats:
         """The model's value in each scenario, or in those `among`. `weights` (C,) is the policy."""

@@ -53,7 +53,7 @@ def rollout_certificate(
             "only a probability can be certified from rollouts"
         )
     contestant, scenarios = Contestant(model, policy, env), _some(model, scenarios)
-    reason = check_independent(scenarios, contestant.training, independent=independent)
+    reason = check_independent(scenarios, contestant.training, independent=independent, model=model)
     n, beta = len(scenarios), within("beta", beta, 0, 1)
     rule = Rule.choose(n, beta / 2, risk=risk, discard=discard, threshold=threshold)
     tally = Tally(n, episodes)

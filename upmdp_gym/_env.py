@@ -49,7 +49,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
     - `observation`: "index" or "features".
     - `scenarios`: resets draw from this set, evenly.
     - `parameters`: every episode has these.
-    - `observe_parameters`: the observation becomes `{"state": ..., "parameters": ...}`.
+    - `observe_parameters`: the observation becomes `{"state": ..., "scenario": ...}`.
     - `shaping`: True, or a scale. Adds a reward for nearing the goal, or for leaving it when that is
       what the objective wants. A learner whose discount is `shaping_gamma` keeps its best policies.
     - `render_mode`: one of `metadata["render_modes"]`.

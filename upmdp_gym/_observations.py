@@ -36,15 +36,15 @@ class Observer:
             if not model.parameters:
                 raise ValueError(f"{model.name} has no parameters to observe")
             parameters = spaces.Box(-_LARGEST, _LARGEST, (len(model.parameters),), np.float32)
-            self.space = spaces.Dict({"parameters": parameters, "state": self.space})
+            self.space = spaces.Dict({"scenario": parameters, "state": self.space})
 
     def one(self, state: int, values: Floats) -> Any:
         seen = state if self._features is None else self._features[state].copy()
-        return {"parameters": values.astype(np.float32), "state": seen} if self._with_parameters else seen
+        return {"scenario": values.astype(np.float32), "state": seen} if self._with_parameters else seen
 
     def many(self, states: Ints, values: Floats) -> Any:
         seen = states.copy() if self._features is None else self._features.take(states, axis=0)
-        return {"parameters": values.astype(np.float32), "state": seen} if self._with_parameters else seen
+        return {"scenario": values.astype(np.float32), "state": seen} if self._with_parameters else seen
 
 
 class StateReader:

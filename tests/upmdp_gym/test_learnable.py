@@ -97,7 +97,7 @@ def test_observing_the_parameters(toy, observation):
         env.reset(seed=seed), plain.reset(seed=seed)
         seen = env.step(0)[0]
         assert np.array_equal(seen["state"], plain.step(0)[0])
-        assert seen["parameters"] == pytest.approx(list(plain.unwrapped.parameters.values()))
+        assert seen["scenario"] == pytest.approx(list(plain.unwrapped.parameters.values()))
 
 
 def test_mistakes_are_named():

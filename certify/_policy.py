@@ -145,26 +145,29 @@ def mixture(model: UPMDP, given: Any) -> list[tuple[float, Floats]]:
 
     The weights sum to 1, as does each row, and a disabled action has probability 0.
     """
-    policy = as_policy(model, given)
-    weights = policy.weights / policy.weights.sum() if isinstance(policy, MixedPolicy) else np.ones(1)
     result = []
-    for weight, member in zip(weights.tolist(), members(policy), strict=True):
-        if weight > 0:
-            played = as_played(model, member)
-            if played.ndim == 1:
-                table = np.zeros(model.action_mask.shape)
-                table[np.arange(model.n_states), played] = 1.0
-            else:
-                table = played / played.sum(axis=1, keepdims=True)
-            result.append((weight, table))
+    for weight, member in weighted_members(as_policy(model, given)):
+        played = as_played(model, member)
+        if played.ndim == 1:
+            table = np.zeros(model.action_mask.shape)
+            table[np.arange(model.n_states), played] = 1.0
+        else:
+            table = played / played.sum(axis=1, keepdims=True)
+        result.append((weight, table))
     return result
+
+
+def weighted_members(policy: Policy) -> list[tuple[float, DeterministicPolicy | BehaviouralPolicy]]:
+    """Those with positive weight. The weights sum to 1."""
+    weights = policy.weights / policy.weights.sum() if isinstance(policy, MixedPolicy) else np.ones(1)
+    return [pair for pair in zip(weights.tolist(), members(policy), strict=True) if pair[0] > 0]
 
 
 def as_played(model: UPMDP, member: DeterministicPolicy | BehaviouralPolicy) -> np.ndarray:
     """A member's array, with each disabled action replaced by the one it acts as."""
     mask, first, states = model.action_mask, model._dynamics.first_action, np.arange(model.n_states)
     if isinstance(member, DeterministicPolicy):
-        return np.where(mask[states, member.actions], member.actions, first)
+        return np.where(mask.take(states * model.n_actions + member.actions), member.actions, first)
     table = member.probabilities * mask
     table[states, first] += member.probabilities.sum(axis=1, where=~mask)
     return table

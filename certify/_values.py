@@ -19,7 +19,7 @@ from ._engine.lanes import ROUNDOFF
 from ._engine.optimum import Optimum
 from ._engine.sensitivity import ENDLESS, Sensitivity
 from ._engine.system import compiled
-from ._policy import MixedPolicy, as_policy, mixture
+from ._policy import MixedPolicy, as_played, as_policy, mixture, weighted_members
 from ._worker import Solve
 
 Weighted = list[tuple[float, Problem]]
@@ -29,7 +29,7 @@ TOLERANCE = 1e-8
 _FINEST = 1e-14
 # A mixed policy's members share one pass over the scenarios: this many, with this many terms in all.
 _TOGETHER, _TERMS = 16, 1 << 22
-_BLOCKS = 8
+_BLOCKS = 16  # of draws, in one part of the work
 
 
 def evaluate(
@@ -106,17 +106,17 @@ def bracketed(
     client: Any = None,
 ) -> tuple[Floats, Floats]:
     """`evaluate`, and a bound on each value's error."""
-    system = compiled(model).system
-    scenarios, members = as_scenarios(scenarios, model.parameters), mixture(model, policy)
+    recipe = compiled(model)
+    scenarios, members = as_scenarios(scenarios, model.parameters), weighted_members(as_policy(model, policy))
     tolerance = within("tolerance", tolerance, _FINEST, 1, "[)")
     if len(members) > 1:
-        tolerance *= (
-            0.4  # a member's reward can be above 1 where the mean is below, so its error counts twice
-        )
-    together = min(_TOGETHER, max(1, _TERMS // max(1, len(system.target))))
+        # A member's reward can be above 1 where the mean is below, so its error counts twice.
+        tolerance *= 0.4
+    together = min(_TOGETHER, max(1, _TERMS // max(1, len(recipe.system.target))))
     for first in range(0, len(members), together):
         group = [
-            (weight, table.ravel()[system.source]) for weight, table in members[first : first + together]
+            (weight, recipe.weights(as_played(model, member)))
+            for weight, member in members[first : first + together]
         ]
         found = _anywhere(model, partial(_evaluations, group), scenarios, tolerance, threads, client)
         if first == 0:

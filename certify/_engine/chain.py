@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -35,10 +36,6 @@ class Chain(System):
     @property
     def infinite(self) -> bool:
         return self.reward is not None and bool(self.initial[self.sink] > 0)
-
-    @cached_property
-    def starts(self) -> Ints:
-        return np.flatnonzero(self.initial)
 
     @cached_property
     def terms(self) -> tuple[Ints, Ints, Ints, Ints]:
@@ -91,11 +88,11 @@ def cut(
     """
     if present is None:
         present = np.ones(system.n_entries, dtype=bool)
-    starts = np.flatnonzero(system.initial)
+    starts = system.starts
     order, component_ptr, node = _components(
         system.row_ptr,
         system.target,
-        used[system.choice_of] & present[system.entry],
+        (system.choice_of, used, system.entry, present),
         np.arange(system.n) if everywhere else starts[starts < system.n],
         system.reward is not None and not lenient,
     )
@@ -123,7 +120,7 @@ def nearest_first(chain: Chain) -> Chain:
 def _chain(
     system: System, used: Bools, present: Bools, order: Ints, component_ptr: Ints, node: Ints
 ) -> Chain:
-    starts = np.flatnonzero(system.initial)
+    starts = system.starts
     choice_ptr, term_ptr, target, entry, source = _renumber(
         system.choice_ptr, system.term_ptr, system.target, system.entry, used, present, order, node
     )
@@ -146,13 +143,18 @@ def _chain(
 
 @kernel
 def _components(
-    row_ptr: Ints, target: Ints, live: Bools, roots: Ints, strict: bool
+    row_ptr: Ints, target: Ints, kept_terms: tuple[Ints, Bools, Ints, Bools], roots: Ints, strict: bool
 ) -> tuple[Ints, Ints, Ints]:
     """Tarjan's algorithm, keeping the components that lead to a kept node (if `strict`, only to such).
 
     Within a component, states are in post-order, so that few terms lead to a later one.
     """
     n = len(row_ptr) - 1
+    choice_of, used, entry, present = kept_terms
+
+    def live(term: int) -> Any:
+        return used[at(choice_of, term)] and present[at(entry, term)]
+
     unseen, dropped, kept = 0, -1, -2
     mark = np.empty(
         n + 2, np.int64
@@ -173,8 +175,8 @@ def _components(
                 mark[state] = low[state] = height
                 cursor[state] = row_ptr[state]
             term = cursor[state]
-            while term < row_ptr[state + 1] and not (live[term] and mark[target[term]] == unseen):
-                if live[term] and mark[target[term]] > 0:
+            while term < row_ptr[state + 1] and not (live(term) and mark[target[term]] == unseen):
+                if live(term) and mark[target[term]] > 0:
                     low[state] = min(low[state], low[target[term]])
                 term += 1
             cursor[state] = term
@@ -190,8 +192,8 @@ def _components(
             to_kept = to_dropped = False
             for place in range(bottom, top):
                 for term in range(row_ptr[stack[place]], row_ptr[stack[place] + 1]):
-                    to_kept |= live[term] and mark[target[term]] == kept
-                    to_dropped |= live[term] and mark[target[term]] == dropped
+                    to_kept |= live(term) and mark[target[term]] == kept
+                    to_dropped |= live(term) and mark[target[term]] == dropped
             keep = to_kept and not (strict and to_dropped)
             for place in range(bottom, top):
                 mark[stack[place]] = kept if keep else dropped

@@ -11,9 +11,11 @@ the avoid set and scenario-dependent goals all become terms into the goal or the
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints, gather, owners, pointers
@@ -52,6 +54,10 @@ class System:
         return self.n + 1
 
     @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(self.initial)
+
+    @cached_property
     def state_of(self) -> Ints:
         """(C,): each choice's state."""
         return owners(self.choice_ptr)
@@ -77,9 +83,21 @@ class Compiled:
     """
 
     system: System
+    n_actions: int
     discount: float
     nested: Nested | None
     gated: Ints  # (2, G): a position in `nested.states`, and an entry
+
+    def weights(self, played: NDArray[Any]) -> Floats:
+        """(C,): each choice's probability, from enabled actions (S,) or their probabilities (S, A)."""
+        if played.ndim == 1:
+            return (played[self.system.state_of] == self._actions).astype(np.float64)
+        weights: Floats = played.ravel()[self.system.source] / played.sum(axis=1)[self.system.state_of]
+        return weights
+
+    @cached_property
+    def _actions(self) -> Ints:
+        return self.system.source % self.n_actions
 
     def table(self, model: UPMDP, scenarios: Scenarios) -> Floats:
         """(n_entries, N)."""
@@ -165,4 +183,4 @@ def _compile(model: UPMDP) -> Compiled:
         1 - model.discount,
         len(dynamics.table),
     )
-    return Compiled(system, model.discount, objective.nested, gated)
+    return Compiled(system, model.n_actions, model.discount, objective.nested, gated)

@@ -1,6 +1,7 @@
 """Storm's best route to many scenarios: build a parametric model once, then instantiate and check."""
 
 import multiprocessing
+import signal
 import time
 from fractions import Fraction
 
@@ -12,8 +13,8 @@ import certify
 import upmdp_gym
 from certify._chain_export import _formulas
 
-SECONDS = 1.0  # a route is timed for about this long, on at least two scenarios
-PATIENCE = 40  # and given up after this long
+SECONDS = 0.5  # a route is timed for about this long, on at least two scenarios
+PATIENCE = 15  # and given up after this many CPU seconds
 
 
 def from_program(name, folder, *, uniform):
@@ -85,18 +86,18 @@ def seconds_a_scenario(built, query, scenarios, expected):
             child.start()
             sender.close()
             try:
-                values, seconds = receiver.recv() if receiver.poll(PATIENCE) else ([], PATIENCE / 3)
-            except EOFError:  # Storm refused a scenario
-                continue
-            finally:
-                child.kill()
+                values, seconds = receiver.recv()
+            except EOFError:  # out of patience, or Storm refused a scenario
                 child.join()
+                values, seconds = [], PATIENCE / 3 if child.exitcode == -signal.SIGPROF else np.inf
+            child.join()
             if np.allclose(values, expected[: len(values)], rtol=0, atol=2e-6):
                 best[sound] = min(best[sound], seconds)
     return best[True], min(best.values())
 
 
 def _time(sender, built, query, points, sound, hints):
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     environment = stormpy.environments.sound() if sound else stormpy.Environment()
     kind, start = (built.model_type, float), built.initial_states[0]
     if hints:  # keeps the graph analysis, and starts from the last solution

@@ -10,7 +10,7 @@ from ._minibatch import BATCH
 
 _WORK, _BATCHED_WORK = 16_000_000_000, 60_000_000_000  # for a whole fit
 ITERATIONS = {"softmin": (40, 6000), "projected": (150, 3000)}  # the default's range
-_BATCHED_ITERATIONS = (20, 600)
+_BATCHED_ITERATIONS, FOCUSED_ITERATIONS = (20, 600), 60
 _AMPLE = 200  # steps on all the scenarios, with which batches gain nothing
 _HUGE = 4_000_000  # a cost from which even the fewest steps on 200 scenarios are too slow
 _FEWEST, _MOST_AT_ONCE, _MOST = 200, 2000, 8000  # training scenarios
@@ -28,7 +28,7 @@ def iterations_for(method: str, cost: int, n: int) -> int:
 
 def focus_for(cost: int) -> int:
     """How many of the hardest scenarios a huge model's steps can afford."""
-    return max(8, _WORK // (ITERATIONS["softmin"][0] * cost) // 8 * 8)
+    return max(16, _WORK // (FOCUSED_ITERATIONS * cost) // 8 * 8)
 
 
 def needs_batches(cost: int, n: int) -> bool:

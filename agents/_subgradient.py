@@ -20,7 +20,16 @@ from ._aim import Aim
 from ._candidates import Guesses, best_for, central, pruned, robust
 from ._ceiling import Ceiling, negligible
 from ._contest import Contest
-from ._effort import ITERATIONS, batched_iterations, focus_for, is_huge, iterations_for, needs_batches
+from ._effort import (
+    FOCUSED_ITERATIONS,
+    ITERATIONS,
+    batched_iterations,
+    focus_for,
+    is_huge,
+    iterations_for,
+    needs_batches,
+)
+from ._focus import focused
 from ._landscape import Landscape, Point
 from ._minibatch import minibatch
 from ._projected import projected
@@ -132,27 +141,26 @@ class Subgradient(Agent):
         batch = len(scenarios) if landscape.cost * len(scenarios) < _SMALL else 8
         ceiling = Ceiling(model, scenarios, batch, self.threads, coarse=huge)
         guesses = self._guesses(state, ceiling if huge else None)
-        if huge and guesses.values and len(scenarios) > focus_for(landscape.cost):
-            hardest = np.argsort((1 if model.maximise else -1) * guesses.values[guesses.leader])
-            hardest = np.sort(hardest[: focus_for(landscape.cost)])
-            landscape, scenarios = landscape.among(hardest), scenarios._take(hardest)
         iterations = self.iterations or iterations_for(self.method, landscape.cost, len(scenarios))
+        if huge and len(scenarios) > 2 * (size := focus_for(landscape.cost)):
+            iterations = self.iterations or FOCUSED_ITERATIONS
+            search = focused(landscape, aim, guesses, size, iterations, state.rng)
+        elif soft:
+            search = climbs(landscape, aim, guesses.promising, iterations, state.rng)
+        else:
+            search = projected(landscape, aim, state.rng)
         run.allow(iterations)
-        search = (
-            climbs(landscape, aim, guesses.promising, iterations, state.rng)
-            if soft
-            else projected(landscape, aim, state.rng)
-        )
         best = first = next(search)
         unbeatable = False
         for point in chain([best], search):
-            best = max(best, point, key=lambda tried: aim.merit(tried.values))
+            if len(point.values) == len(scenarios):
+                best = max(best, point, key=lambda tried: aim.merit(tried.values))
             state.weights = best.weights
             if not run.record(point.values):
                 break
             if not bounded:
                 continue
-            if len(run.history) in _CHECKS and scenarios is state.scenarios:
+            if len(run.history) in _CHECKS:
                 ceiling.lower(max([best.values, *guesses.values], key=aim.merit))
             if best is point and ceiling.met_by(best.values):  # an iterate's values are unverified
                 contest.enter(landscape.table(best.weights))
@@ -164,7 +172,7 @@ class Subgradient(Agent):
         rivals = chain([table], guesses.tables, pruned(table), specialists)
         for rival in guesses.promising if huge and unbeatable else rivals:
             contest.enter(rival)
-        state.contest = self._briskest(contest, landscape, state.scenarios, aim, first)
+        state.contest = self._briskest(contest, landscape, scenarios, aim, first)
 
     def _guesses(self, state: _Search, ceiling: Ceiling | None) -> Guesses:
         """Given a `ceiling`, they are tried from the cheapest on, until one meets it."""
@@ -196,7 +204,7 @@ class Subgradient(Agent):
             return contest
         ((_, table),) = mixture(landscape.model, contest.winner.policy)
         moves, usual = (
-            landscape.gradient(weights, np.ones(landscape.n_scenarios)).visits.sum()
+            landscape.gradient(weights, np.ones(len(scenarios))).visits.sum()
             for weights in (landscape.softened(table, _TRACE), uniform.weights)
         )
         if moves <= _DAWDLING * usual:

@@ -1,5 +1,7 @@
 """The group of commands, and how their errors end the process."""
 
+import atexit
+import gc
 from typing import Any
 
 import click
@@ -25,6 +27,11 @@ class _Commands(click.Group):
         return list(self.commands)
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Imports make many lasting objects. Searching them for garbage, as they come and again at the
+        # exit, would take a quarter of a short command's time.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
@@ -37,6 +44,8 @@ class _Commands(click.Group):
             raise click.ClickException(str(error)) from None
         except KeyboardInterrupt:
             raise _Interrupted("interrupted") from None
+        finally:
+            gc.set_threshold(*thresholds)
 
 
 @click.group(

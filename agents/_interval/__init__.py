@@ -4,6 +4,6 @@ Read `ranges.py` (scenarios to intervals), `game.py`, `solving.py` and `agent.py
 """
 
 from .agent import IntervalMDP
-from .solving import interval_actions, unproven_actions
+from .solving import interval_actions
 
-__all__ = ["IntervalMDP", "interval_actions", "unproven_actions"]
+__all__ = ["IntervalMDP", "interval_actions"]

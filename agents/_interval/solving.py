@@ -17,7 +17,7 @@ from .proofs import attained, conceded
 from .ranges import Ranges, ranges
 from .strategies import Strategies
 
-TOLERANCE, _FINE = 1e-6, 1e-9
+TOLERANCE = 1e-6
 _MARGINS = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)  # gains a move that are passed over, as shares of the tolerance
 
 
@@ -51,23 +51,16 @@ def interval_actions(
     return last.actions
 
 
-def unproven_actions(model: UPMDP, scenarios: Scenarios) -> Ints:
-    """(S,): the same to a finer tolerance, without the proof, which can cost more than the search."""
-    *_, last = outcomes(model, ranges(model, scenarios), _FINE, prove=False)
-    return last.actions
-
-
 def outcomes(
     model: UPMDP,
     spans: Ranges,
     tolerance: float,
     in_time: Callable[[], bool] = lambda: True,
-    prove: bool = True,
 ) -> Iterator[Outcome]:
-    """One or more results, which end at one within the tolerance. Unless `prove`, the last has no bounds."""
+    """One or more results, which end at one within the tolerance."""
     whole = game_of(spans, model._objective.seeks_more)
     chain = whole.chain(np.ones(whole.system.n_choices, dtype=bool))
-    for picks, lower, upper in _brackets(whole.on(chain), chain, tolerance, in_time, prove):
+    for picks, lower, upper in _brackets(whole.on(chain), chain, tolerance, in_time):
         actions = model._dynamics.first_action.astype(np.int64)
         states, chosen = np.divmod(spans.system.source[chain.source[picks]], model.n_actions)
         actions[states] = chosen
@@ -79,7 +72,7 @@ def outcomes(
 
 
 def _brackets(
-    game: Game, chain: Chain, tolerance: float, in_time: Callable[[], bool], prove: bool
+    game: Game, chain: Chain, tolerance: float, in_time: Callable[[], bool]
 ) -> Iterator[tuple[Ints, float, float]]:
     probability, direction = chain.reward is None, game.direction
     won, picks, _, usable = game.winnable()
@@ -104,12 +97,6 @@ def _brackets(
             play.x[0, play.chain.node[won]] = guess[won]
             play.lead(0.0)
     states = chain.state_of[play.chain.source[play.picks]]
-    if not prove:
-        with np.errstate(all="ignore"):
-            play.settle(tolerance / 10)
-        picks[states] = play.chain.source[play.picks]
-        yield picks, 0.0, 1.0 if probability else np.inf
-        return
     for share in _MARGINS:
         with np.errstate(all="ignore"):
             play.settle(share * tolerance)

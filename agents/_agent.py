@@ -25,7 +25,7 @@ class Iteration:
 
     number: int  # from 1
     seconds: float  # since the fit began
-    value: float  # this step's policy in its worst training scenario
+    value: float  # this step's policy in the worst of the training scenarios that it valued
     mean: float  # and on average over them
     best: float  # the best `value` so far
 

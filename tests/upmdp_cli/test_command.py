@@ -45,6 +45,20 @@ def test_list():
     assert "UAV-uniform 7,635 2,743" in as_text("list")
 
 
+@pytest.mark.parametrize(
+    ("options", "n"),
+    [
+        ("--risk 0.1", 2000),
+        ("--risk 0.1 --samples 200", 200),
+        ("--risk 0.1 --agent interval", 200),
+        ("--discard 3", 200),
+    ],
+)
+def test_a_risk_brings_more_training_draws_and_the_holdout_follows_them(options, n):
+    result = as_json(f"solve Toy --holdout 500 {options}")
+    assert (result["training"]["n"], result["holdout"]["start"]) == (n, n)
+
+
 def test_solve_certifies_the_saved_policy_on_the_draws_after_training():
     settings = "--discount 0.9 --spread 0.1 --holdout 500 --risk 0.1 --seed 3"
     result = as_json(f"solve Toy --samples 40 --out policy.npz {settings}")

@@ -10,7 +10,7 @@ from ._sb3 import from_sb3, sb3_callback
 from ._sb3_file import load_sb3
 from ._sb3_player import sb3_player
 from ._subgradient import Subgradient
-from ._vec_env import sb3_vec_env
+from ._sb3_vec_env import sb3_vec_env
 
 __all__ = [
     "Agent",

@@ -8,15 +8,14 @@ import numpy as np
 
 from certify._certificate import Certificate
 from certify._engine.system import compiled
-from certify._holdout import _some
+from certify._holdout import nonempty
 from certify._independence import check_independent
-from certify._policy import Player, Policy, fitted
+from certify._player import Player, seeded_player
+from certify._policy import Policy, fitted
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole, within
 from upmdp_gym._observations import StateReader
-
-_PLAY = 0xAC7  # keeps the draws of actions apart from an environment's with the same seed
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,8 @@ class Fit:
 class Agent(ABC):
     """Finds one policy for many scenarios, and plays it.
 
-    A method defines `_solve` and `_certificate`. `seed` fixes the fit and the actions that are drawn.
-    `threads` is as for `certify.evaluate`.
+    `seed` fixes the fit and the actions that are drawn. `threads` is as for `certify.evaluate`.
+    Each method in this package defines `_solve` and `_certificate`, which are private and may change.
     """
 
     def __init__(self, *, seed: int | None = None, threads: int | None = None) -> None:
@@ -81,16 +80,16 @@ class Agent(ABC):
     def fit(self, model: UPMDP, scenarios: Any) -> Self:
         """Find a policy for `scenarios`, in any form that `model.scenarios` takes. It starts afresh."""
         compiled(model)
-        scenarios = _some(model, scenarios)
+        scenarios = nonempty(model, scenarios)
         solution = self._solve(model, scenarios)
         policy = fitted(solution.policy, model, scenarios)
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_PLAY,)))
+        player = seeded_player(policy, self.seed)
         known = self._foreknowledge(model, scenarios)
-        self._last = Fit(model, scenarios, solution, policy, StateReader(model), Player(policy, rng), known)
+        self._last = Fit(model, scenarios, solution, policy, StateReader(model), player, known)
         return self
 
     def reset(self) -> None:
-        """Start an episode. A mixed policy draws its member here."""
+        """Call this before each episode, so that a mixed policy picks the member to follow."""
         self._fit.player.reset()
 
     def act(self, observation: Any) -> int:

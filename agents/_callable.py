@@ -8,12 +8,13 @@ import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
 import certify
-from certify._policy import Player, Policy, as_policy, fitted
+from certify._player import seeded_player
+from certify._policy import Policy, as_policy, fitted
 from upmdp_gym import UPMDP, Provenance, Scenarios, make
 from upmdp_gym._arrays import Bools
 from upmdp_gym._observations import StateReader
 
-from ._agent import _PLAY, Agent, Iteration
+from ._agent import Agent, Iteration
 from ._sb3_envs import Parts, take_apart
 from ._sb3_view import View, refuse
 
@@ -27,8 +28,7 @@ class Tabulated(Agent):
         super().__init__(seed=seed)
         self._model, self._policy, self._sets = model, fitted(policy, model), sets
         self._reader = StateReader(model)
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_PLAY,)))
-        self._player = Player(self._policy, rng)
+        self._player = seeded_player(self._policy, self.seed)
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> NoReturn:
         raise ValueError(

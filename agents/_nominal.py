@@ -39,9 +39,12 @@ class Nominal(Agent):
     - parameter values, such as {"p": 0.3}, chosen without looking at the scenarios. All of them certify it.
     """
 
-    def __init__(self, *, at: Any = "mean", seed: int | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self, *, at: Any = "mean", seed: int | None = None, progress: bool = True, threads: int | None = None
+    ) -> None:
         super().__init__(seed=seed, threads=threads)
         self.at = one_of("at", at, ("mean", "first", "random")) if isinstance(at, str) else at
+        self.progress = progress
 
     @property
     def point(self) -> dict[str, float]:
@@ -51,7 +54,7 @@ class Nominal(Agent):
         return dict(solution.point)
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
-        with Run(maximise=model.maximise) as run:
+        with Run(maximise=model.maximise, progress=self.progress) as run:
             point, counted, reason = self._choose(model, scenarios)
             policy = DeterministicPolicy(optimal_actions(model, point))
             if isinstance(self.at, Scenarios):

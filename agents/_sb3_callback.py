@@ -8,7 +8,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 import certify
-from certify._holdout import _some
+from certify._holdout import nonempty
 from upmdp_gym import Provenance, Scenarios
 from upmdp_gym._checks import one_of, whole
 
@@ -50,7 +50,7 @@ class ExactValues(BaseCallback):
     def _on_training_start(self) -> None:
         parts = take_apart(self.training_env)
         self._problem = (parts if self._env is None else take_apart(self._env)).model
-        self._scenarios: Scenarios = _some(self._problem, self._given)
+        self._scenarios: Scenarios = nonempty(self._problem, self._given)
         # Kept across calls of learn(), between which the environment may change.
         for seen in (*parts.training, self._scenarios.provenance):
             self._seen[seen.origin, seen.indices.tobytes(), seen.digests.tobytes()] = seen

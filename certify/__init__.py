@@ -6,6 +6,7 @@ from ._certificate import Certificate
 from ._chain_export import export_chain
 from ._conversion import to_behavioural, to_mixed
 from ._curve import RiskCurve, risk_curve
+from ._gradient import gradient
 from ._holdout import empirical_risk, holdout, support
 from ._per_scenario import per_scenario
 from ._plan import Plan, plan
@@ -14,7 +15,7 @@ from ._policy_file import export_policy, load_policy, save_policy
 from ._rollout import Rate, Rollouts, rollout
 from ._rollout_certificate import rollout_certificate
 from ._rollout_tally import Trajectory
-from ._values import PrecisionError, evaluate, gradient, optimum
+from ._values import PrecisionError, evaluate, optimum
 
 __all__ = [
     "BehaviouralPolicy",

@@ -10,7 +10,8 @@ from upmdp_gym import UPMDP
 from upmdp_gym._checks import within
 
 from ._certificate import Certificate
-from ._holdout import _some, holdout
+from ._holdout import nonempty, holdout
+from ._values import TOLERANCE
 from ._independence import check_independent
 from ._plan import share
 from ._policy import Policy, as_policy, fitted
@@ -39,7 +40,7 @@ def best_of(
     risk: float | None = None,
     discard: int | None = None,
     threshold: float | None = None,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
     client: Any = None,
@@ -51,7 +52,7 @@ def best_of(
     """
     if not np.iterable(policies) or not (given := [as_policy(model, policy) for policy in policies]):
         raise ValueError("policies must be a list of one or more policies")
-    beta, scenarios = within("beta", beta, 0, 1), _some(model, scenarios)
+    beta, scenarios = within("beta", beta, 0, 1), nonempty(model, scenarios)
     for policy in given:
         check_independent(scenarios, policy.training, independent=independent)
     rule: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}

@@ -13,7 +13,7 @@ import numpy as np
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._atomic import atomic_write
-from upmdp_gym._expressions import _SYMBOLS, CONSTANT, PARAMETER, Expressions
+from upmdp_gym._expressions import SYMBOLS, CONSTANT, PARAMETER, Expressions
 from upmdp_gym._storm.functions import RationalFunctions
 
 from ._archive import Path
@@ -135,7 +135,7 @@ def _formulas(model: UPMDP) -> list[str]:
             value = float(table.constants[left])
             texts.append(repr(abs(value)) if value >= 0 else f"(0-{-value!r})")
         else:
-            texts.append(f"({texts[left]}{_SYMBOLS[operation]}{texts[right]})")
+            texts.append(f"({texts[left]}{SYMBOLS[operation]}{texts[right]})")
             if len(texts[-1]) > _LONGEST_EXPRESSION:
                 raise ValueError(f"a formula of {model.name} is too long to write out: give parameters")
     return [texts[node] for node in table.outputs.tolist()]

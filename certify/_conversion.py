@@ -26,14 +26,14 @@ _CLOSE = 1e-7  # a few times the error of `evaluate`
 _DRAWS = 4, 200  # policies to draw before trying the best and the worst, and after
 
 
-def to_behavioural(model: UPMDP, policy: Any, scenario: Any) -> BehaviouralPolicy:
-    """A behavioural policy whose value in `scenario` is that of `policy`, to within about 1e-7.
+def to_behavioural(model: UPMDP, policy: Any, parameters: Any) -> BehaviouralPolicy:
+    """A behavioural policy whose value at `parameters` is that of `policy`, to within about 1e-7.
 
     Each member's action is weighted by its expected visits to the state, so that each action is taken
     as often as before. Where one member stays for ever in a state that another leaves, that cannot be
     done, and only the value is matched. Raises ValueError if no such policy is found.
     """
-    policy, scenario = as_policy(model, policy), _one(model, scenario)
+    policy, scenario = as_policy(model, policy), _one(model, parameters)
     target = _value(model, policy, scenario)
     for table in _blends(model, mixture(model, policy), scenario, target):
         if _equal(_value(model, table, scenario), target):
@@ -44,14 +44,14 @@ def to_behavioural(model: UPMDP, policy: Any, scenario: Any) -> BehaviouralPolic
     )
 
 
-def to_mixed(model: UPMDP, policy: Any, scenario: Any) -> MixedPolicy:
-    """A mixture of at most two deterministic policies with the value of `policy` in `scenario`.
+def to_mixed(model: UPMDP, policy: Any, parameters: Any) -> MixedPolicy:
+    """A mixture of at most two deterministic policies with the value of `policy` at `parameters`.
 
     One is better and one worse, and their weights match the value to within about 1e-7. They need not
     visit the states that `policy` does. Raises ValueError if no such pair is found, which can happen
     only for an undiscounted reward.
     """
-    policy, scenario = as_policy(model, policy), _one(model, scenario)
+    policy, scenario = as_policy(model, policy), _one(model, parameters)
     target = _value(model, policy, scenario)
     sides: dict[bool, tuple[float, Ints]] = {}
     for actions in _derandomised(model, mixture(model, policy), scenario):

@@ -22,11 +22,11 @@ from upmdp_gym._checks import within
 
 from ._binomial import rounding
 from ._certificate import Certificate, certificate_for, format_confidence, format_risk
-from ._holdout import _some
+from ._holdout import nonempty
 from ._independence import check_independent
 from ._order_statistics import checked_threshold, misses, safe_values
 from ._policy import as_policy
-from ._values import bracketed
+from ._values import TOLERANCE, bracketed
 
 _KNOTS = 1500  # limits that are computed from each end; those between are interpolated
 
@@ -44,10 +44,12 @@ class RiskCurve:
 
     @property
     def beta(self) -> float:
+        """The chance that any point of the curve is wrong."""
         return self._first.beta
 
     @property
     def rigorous(self) -> bool:
+        """As for a certificate. If false, the `reason` of any `certificate` says why."""
         return self._first.rigorous
 
     def certificate(self, *, risk: float | None = None, threshold: float | None = None) -> Certificate:
@@ -77,13 +79,13 @@ def risk_curve(
     scenarios: Any,
     *,
     beta: float = 1e-5,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
     client: Any = None,
 ) -> RiskCurve:
     """Threshold against risk, under the conditions of `holdout`. Each point is a little more cautious."""
-    policy, scenarios = as_policy(model, policy), _some(model, scenarios)
+    policy, scenarios = as_policy(model, policy), nonempty(model, scenarios)
     beta = within("beta", beta, 0, 1)
     reason = check_independent(scenarios, policy.training, independent=independent, model=model)
     values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)

@@ -12,7 +12,7 @@ from ._certificate import Certificate
 from ._independence import check_independent
 from ._order_statistics import Rule, checked_threshold, misses
 from ._policy import as_policy
-from ._values import bracketed
+from ._values import TOLERANCE, bracketed
 
 
 def holdout(
@@ -24,7 +24,7 @@ def holdout(
     risk: float | None = None,
     discard: int | None = None,
     threshold: float | None = None,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
     client: Any = None,
@@ -46,7 +46,7 @@ def holdout(
     `independent=True` vouches for scenarios that only look suspect: rows that equal training rows,
     or a subset taken with an index array.
     """
-    policy, scenarios = as_policy(model, policy), _some(model, scenarios)
+    policy, scenarios = as_policy(model, policy), nonempty(model, scenarios)
     reason = check_independent(scenarios, policy.training, independent=independent, model=model)
     rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
     values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)
@@ -59,7 +59,7 @@ def support(
     scenarios: Any,
     *,
     tol: float = 1e-4,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     threads: int | None = None,
     client: Any = None,
 ) -> Ints:
@@ -68,7 +68,9 @@ def support(
     Their number is no proof of anything for a policy that was fitted on these scenarios.
     """
     tol = within("tol", tol, 0, ends="[)")
-    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance, threads=threads, client=client)
+    values, _ = bracketed(
+        model, policy, nonempty(model, scenarios), tolerance, threads=threads, client=client
+    )
     return np.flatnonzero(values <= values.min() + tol if model.maximise else values >= values.max() - tol)
 
 
@@ -78,7 +80,7 @@ def empirical_risk(
     scenarios: Any,
     threshold: float,
     *,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     threads: int | None = None,
     client: Any = None,
 ) -> float:
@@ -87,11 +89,14 @@ def empirical_risk(
     This is an estimate. For a bound, use `holdout` with `threshold=`.
     """
     threshold = checked_threshold(threshold)
-    values, _ = bracketed(model, policy, _some(model, scenarios), tolerance, threads=threads, client=client)
+    values, _ = bracketed(
+        model, policy, nonempty(model, scenarios), tolerance, threads=threads, client=client
+    )
     return float(misses(values, threshold, model.maximise).mean())
 
 
-def _some(model: UPMDP, given: Any) -> Scenarios:
+def nonempty(model: UPMDP, given: Any) -> Scenarios:
+    """`given` as scenarios, of which there must be at least one."""
     scenarios = given if isinstance(given, Scenarios) else model.scenarios(given)
     if not len(scenarios):
         raise ValueError("there are no scenarios: at least one is needed")

@@ -7,8 +7,10 @@ from scipy import special
 
 from upmdp_gym import UPMDP, Provenance, Scenarios
 from upmdp_gym._arrays import Ints
-from upmdp_gym._provenance import PARTLY, Digests, copied_rows, describe
+from upmdp_gym._provenance import PARTLY, Digests, describe
 from upmdp_gym._scenarios import _block_size
+
+from ._copied_rows import copied_rows
 
 # Distinct rows of one table can be equal by chance. That this many equal pairs would all fall across
 # a split has a probability below 1e-4.
@@ -48,7 +50,7 @@ def _doubt(scenarios: Scenarios, training: Sequence[Provenance], model: UPMDP | 
             f"the scenarios are resampled from {scenarios.origin.source}, so this is about that table "
             "only, and not about new measurements"
         )
-    if scenarios.picked:
+    if scenarios._picked:
         return "the scenarios were picked by an index array or a mask, so they may not be a fair sample"
     if _is_stretch(scenarios, training) and (name := _sorted_by(scenarios)) is not None:
         return (
@@ -95,7 +97,7 @@ def _is_stretch(scenarios: Scenarios, training: Sequence[Provenance]) -> bool:
     return (
         rows.max() >= len(rows)
         or (scenarios._lines is not None and len(scenarios._lines) > len(rows))
-        or any(len(seen) and scenarios.origin.same_stream(seen.origin) for seen in training)
+        or any(len(seen) and scenarios.origin._same_stream(seen.origin) for seen in training)
     )
 
 
@@ -110,7 +112,7 @@ def _sorted_by(scenarios: Scenarios) -> str | None:
 
 
 def _check_overlap(scenarios: Scenarios, seen: Provenance) -> None:
-    if not scenarios.origin.same_stream(seen.origin):
+    if not scenarios.origin._same_stream(seen.origin):
         return
     shared = scenarios.indices[np.isin(scenarios.indices, seen.indices)]
     if len(shared):
@@ -135,7 +137,7 @@ def _check_copies(scenarios: Scenarios, seen: Provenance) -> None:
         return  # different draws are independent, even where their values are equal
     else:
         copies = copied_rows(seen.digests, scenarios.provenance.digests)
-    if copies >= (_TWINS if scenarios.origin.same_stream(seen.origin) else 1):
+    if copies >= (_TWINS if scenarios.origin._same_stream(seen.origin) else 1):
         raise ValueError(
             f"{copies:,} of these {len(scenarios):,} scenarios look like copies of ones that the policy was "
             f"fitted on ({seen}), so they cannot certify it: use new ones, or pass independent=True "

@@ -6,10 +6,10 @@ from upmdp_gym import UPMDP
 
 from ._certificate import Certificate
 from ._engine.system import compiled
-from ._holdout import _some
+from ._holdout import nonempty
 from ._independence import check_independent
 from ._order_statistics import Rule
-from ._values import bracketed_optimum
+from ._values import TOLERANCE, bracketed_optimum
 
 
 def per_scenario(
@@ -20,7 +20,7 @@ def per_scenario(
     risk: float | None = None,
     discard: int | None = None,
     threshold: float | None = None,
-    tolerance: float = 1e-8,
+    tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
     client: Any = None,
@@ -31,7 +31,7 @@ def per_scenario(
     parameters, and no single policy need come close. The arguments are those of `holdout`.
     """
     compiled(model)
-    scenarios = _some(model, scenarios)
+    scenarios = nonempty(model, scenarios)
     reason = check_independent(scenarios, independent=independent)
     rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
     values, errors = bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)

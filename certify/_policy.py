@@ -1,4 +1,4 @@
-"""Policies, what they remember of their training, and how they are played."""
+"""Policies, and what they remember of their training."""
 
 import copy
 from dataclasses import dataclass, field
@@ -11,12 +11,12 @@ from upmdp_gym._arrays import Floats, Ints
 
 from ._fingerprint import Fingerprint, fingerprint
 
-_SLACK = 1e-6  # how far from 1 probabilities may sum: single precision passes, a mistake does not
+SLACK = 1e-6  # how far from 1 probabilities may sum: single precision passes, a mistake does not
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Policy:
-    """A way of choosing actions. A disabled action acts as the state's first enabled one.
+    """The base of the three kinds of policy. Choosing a disabled action plays the first enabled one.
 
     `training` names the scenarios that it was fitted on, which `holdout` then refuses.
     """
@@ -186,30 +186,6 @@ def fitted(policy: P, model: UPMDP, scenarios: Scenarios | None = None) -> P:
     return result
 
 
-class Player:
-    """Plays a policy, one action at a time."""
-
-    def __init__(self, policy: Policy, rng: np.random.Generator) -> None:
-        self._policy, self._rng = policy, rng
-        self.reset()
-
-    def reset(self) -> None:
-        """Start an episode: a mixed policy draws its member."""
-        policy = self._policy
-        self._member = members(policy)[self._draw(policy.weights) if isinstance(policy, MixedPolicy) else 0]
-
-    def action(self, state: int) -> int:
-        member = self._member
-        table = member.actions if isinstance(member, DeterministicPolicy) else member.probabilities
-        if not 0 <= state < len(table):
-            raise ValueError(f"the policy has states 0 to {len(table) - 1:,}; got {state!r}")
-        return int(table[state]) if table.ndim == 1 else self._draw(table[state])
-
-    def _draw(self, chances: Floats) -> int:
-        totals = chances.cumsum()
-        return int(totals.searchsorted(self._rng.random() * totals[-1], side="right"))
-
-
 def _coerce(given: Any) -> Policy:
     if not isinstance(given, Policy) and (hasattr(type(given), "policy") or hasattr(given, "policy")):
         name, given = type(given).__name__, getattr(given, "policy", None)
@@ -256,11 +232,11 @@ def _array(given: Any, what: str) -> np.ndarray:
 def _stochastic(given: np.ndarray, what: str) -> Floats:
     """A read-only copy of rows that are distributions. `what` names a row, given its number."""
     rows = np.array(given, dtype=np.float64, order="C")
-    if not (rows.min() >= 0 and rows.max() <= 1 + _SLACK):
-        row, column = np.argwhere(~((rows >= 0) & (rows <= 1 + _SLACK)))[0]
+    if not (rows.min() >= 0 and rows.max() <= 1 + SLACK):
+        row, column = np.argwhere(~((rows >= 0) & (rows <= 1 + SLACK)))[0]
         raise ValueError(f"{what.format(row)} must be in [0, 1]; one is {rows[row, column]}")
     totals = rows.sum(axis=1)
-    if len(wrong := np.flatnonzero(np.abs(totals - 1) > _SLACK)):
+    if len(wrong := np.flatnonzero(np.abs(totals - 1) > SLACK)):
         raise ValueError(f"{what.format(wrong[0])} sum to {totals[wrong[0]]:.9g}, not 1")
     rows.flags.writeable = False
     return rows

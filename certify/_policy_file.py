@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from upmdp_gym import UPMDP, Provenance
-from upmdp_gym._arrays import Ints
+from upmdp_gym._arrays import Ints, narrowed
 from upmdp_gym._checks import listing
 from upmdp_gym._provenance import Origin
 
@@ -60,13 +60,13 @@ def save_policy(path: Path, model: UPMDP, policy: Any) -> None:
         "version": np.array(VERSION),
         "header": json_array(header),
         "names": json_array(names),
-        "valuations": _narrowed(dynamics.valuations),
-        "choices": _narrowed(np.where(model.action_mask, choices, -1)),
+        "valuations": narrowed(dynamics.valuations),
+        "choices": narrowed(np.where(model.action_mask, choices, -1)),
         "fingerprint": fingerprint(dynamics).sums,
         "weights": policy.weights if isinstance(policy, MixedPolicy) else np.ones(1),
     }
     for i, member in enumerate(played):
-        arrays[f"member_{i}"] = _narrowed(member) if member.ndim == 1 else member
+        arrays[f"member_{i}"] = narrowed(member) if member.ndim == 1 else member
     for i, part in enumerate(policy.training):
         arrays[f"training_{i}_indices"], arrays[f"training_{i}_digests"] = part.indices, part.digests
     if (
@@ -218,9 +218,3 @@ def _names_bytes(model: UPMDP) -> int:
 def _loaded_bytes(header: dict[str, Any], model: UPMDP) -> int:
     widths = (1 if kind == "deterministic" else model.n_actions for kind in header["members"])
     return 8 * model.n_states * sum(widths) + 16 * sum(abs(part["n"]) for part in header["training"])
-
-
-def _narrowed(array: Ints) -> Ints:
-    """In the smallest signed type that holds it."""
-    largest = max(int(array.max(initial=0)), -int(array.min(initial=0)) - 1)
-    return array.astype(np.min_scalar_type(-largest - 1))

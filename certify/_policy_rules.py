@@ -14,7 +14,7 @@ from upmdp_gym._csv_header import shown
 from upmdp_gym._csv_numbers import is_number
 
 from ._fingerprint import state_keys
-from ._policy import _SLACK, BehaviouralPolicy, DeterministicPolicy, MixedPolicy, as_played
+from ._policy import SLACK, BehaviouralPolicy, DeterministicPolicy, MixedPolicy, as_played
 from ._renumbering import match_states
 
 Member = DeterministicPolicy | BehaviouralPolicy
@@ -72,7 +72,7 @@ def member_from(model: UPMDP, rules: Rules, deterministic: bool, training: tuple
     describe, chances = model._dynamics.describe_state, rules.probabilities
     states = _states(model, rules)
     actions = _actions(model, rules, states)
-    for rule in np.flatnonzero(~((chances >= 0) & (chances <= 1 + _SLACK)))[:1]:
+    for rule in np.flatnonzero(~((chances >= 0) & (chances <= 1 + SLACK)))[:1]:
         raise rules.fault(rule, f"{chances[rule]} is not a probability", PROBABILITY)
     repeated = np.ones(len(states), dtype=bool)
     repeated[np.unique(states * model.n_actions + actions, return_index=True)[1]] = False
@@ -81,7 +81,7 @@ def member_from(model: UPMDP, rules: Rules, deterministic: bool, training: tuple
     table = np.zeros(model.action_mask.shape)
     table[states, actions] = chances
     totals = table.sum(axis=1)
-    for rule in np.flatnonzero(np.abs(totals[states] - 1) > _SLACK)[:1]:
+    for rule in np.flatnonzero(np.abs(totals[states] - 1) > SLACK)[:1]:
         problem = f"the probabilities of the actions in {describe(states[rule])} sum to"
         raise rules.fault(rule, f"{problem} {totals[states[rule]]:.9g}, not 1", PROBABILITY)
     left_out = np.flatnonzero(totals == 0)

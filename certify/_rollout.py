@@ -40,7 +40,7 @@ class Rate:
 
 @dataclass(frozen=True)
 class Rollouts:
-    """Each interval holds by itself with confidence 1 - `beta`.
+    """What `rollout` counted. Each interval holds by itself with confidence 1 - `beta`.
 
     Episodes in one scenario are alike, so `overall` takes each scenario as one observation. It covers
     the mean chance in these scenarios, and also in their distribution if they are independent draws that
@@ -53,7 +53,7 @@ class Rollouts:
     beta: float
     mean_return: float
     mean_steps: float
-    time_limit: int
+    time_limit: int  # the steps after which an episode was truncated
     seed: int
     trajectories: tuple[Trajectory, ...] = ()
 

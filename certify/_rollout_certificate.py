@@ -12,7 +12,7 @@ from upmdp_gym._checks import within
 
 from . import bounds
 from ._certificate import Certificate
-from ._holdout import _some
+from ._holdout import nonempty
 from ._independence import check_independent
 from ._order_statistics import Rule
 from ._rollout import Contestant
@@ -52,7 +52,7 @@ def rollout_certificate(
             f"{model.objective} is an expected reward, which has no bound that episodes could rest on: "
             "only a probability can be certified from rollouts"
         )
-    contestant, scenarios = Contestant(model, policy, env), _some(model, scenarios)
+    contestant, scenarios = Contestant(model, policy, env), nonempty(model, scenarios)
     reason = check_independent(scenarios, contestant.training, independent=independent, model=model)
     n, beta = len(scenarios), within("beta", beta, 0, 1)
     rule = Rule.choose(n, beta / 2, risk=risk, discard=discard, threshold=threshold)

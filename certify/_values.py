@@ -1,4 +1,4 @@
-"""A policy's value in each scenario, the best possible value, and the gradient."""
+"""A policy's value in each scenario, and the best possible value."""
 
 from collections.abc import Callable
 from functools import partial
@@ -44,8 +44,10 @@ def evaluate(
     """(N,): the policy's value in each scenario.
 
     Each is proven to be within `tolerance` of the truth (a reward above 1: within that share of it),
-    or `PrecisionError` is raised. A policy is an int array (S,), a float array (S, A), a `Policy` or a
-    fitted agent. `threads` never changes a result; it defaults to the variable UPMDP_THREADS, or all cores.
+    or `PrecisionError` is raised. `policy` may be a fitted agent, a `Policy`, actions (S,) or their
+    probabilities (S, A).
+
+    `threads` never changes a result; it defaults to the variable UPMDP_THREADS, or all cores.
     With `client`, a `dask.distributed.Client`, its workers' threads do the work, with the same results.
     """
     return bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)[0]
@@ -61,39 +63,6 @@ def optimum(
 ) -> Floats:
     """(N,): each scenario's value under its own best policy, with the guarantee of `evaluate`."""
     return bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)[0]
-
-
-def gradient(
-    model: UPMDP, policy: Any, scenarios: Any, *, weights: Any = None, threads: int | None = None
-) -> Floats:
-    """The gradient of the policy's mean value over the scenarios, or of the sum with these `weights` (N,).
-
-    It is (S, A): by the probability of each action, which is the expected visits to the state times
-    the action's value. A disabled action has the entry of the one that it acts as. For a mixed policy it
-    is (members,): by each member's weight. Where the policy stays for ever among states that it could
-    leave, the value jumps, and the entry is infinite. Gradients are accurate but carry no error bound.
-    """
-    compiled(model)
-    scenarios, policy = as_scenarios(scenarios, model.parameters), as_policy(model, policy)
-    shares = np.ones(len(scenarios)) / len(scenarios) if weights is None else np.asarray(weights, dtype=float)
-    if shares.shape != (len(scenarios),) or not np.isfinite(shares).all():
-        raise ValueError(f"weights must be {len(scenarios):,} finite numbers, one for each scenario")
-    if isinstance(policy, MixedPolicy):
-        kept = np.flatnonzero(shares)
-        values = [
-            evaluate(model, member, scenarios._take(kept), threads=threads) for member in policy.members
-        ]
-        return np.array(values) @ shares[kept]
-    sensitivity = Sensitivity(model, scenarios, threads=threads)
-    sums = sensitivity.gradient(mixture(model, policy)[0][1].ravel()[sensitivity.rows], shares, 1e-12)
-    slopes = sums.advantage + np.repeat(sums.value, np.diff(sensitivity.choice_ptr))
-    result = np.zeros(model.action_mask.shape)
-    result.flat[sensitivity.rows] = np.where(
-        np.abs(slopes) > ENDLESS**0.8, np.copysign(np.inf, slopes), slopes
-    )
-    first = result[np.arange(model.n_states), model._dynamics.first_action]
-    result = np.where(model.action_mask, result, first[:, None])
-    return -result if model._objective.complement else result
 
 
 def bracketed(
@@ -166,7 +135,7 @@ def _on_worker(pose: Pose, tolerance: float, model: UPMDP) -> Solve:
     return partial(_weighted_sum, model, pose(model), tolerance, 1)
 
 
-def _solve(
+def solve_problem(
     model: UPMDP, problem: Problem, scenarios: Scenarios, tolerance: float, threads: int | None
 ) -> tuple[Floats, Floats]:
     return _weighted_sum(model, [(1.0, problem)], tolerance, threads, scenarios)

@@ -5,12 +5,13 @@ from ._builder import ModelBuilder
 from ._distributions import Distribution
 from ._env import UPMDPEnv
 from ._model import UPMDP
-from ._provenance import Provenance
+from ._provenance import Origin, Provenance
 from ._registration import make, make_vec
 from ._registration import register_benchmarks as _register_benchmarks
 from ._scenarios import Scenarios
 from ._skip_forced import SkipForced
 from ._storm import from_jani, from_prism
+from ._terms import Term
 from ._toy_text import from_gymnasium
 from ._vector_env import UPMDPVectorEnv
 
@@ -19,9 +20,11 @@ __all__ = [
     "Benchmark",
     "Distribution",
     "ModelBuilder",
+    "Origin",
     "Provenance",
     "Scenarios",
     "SkipForced",
+    "Term",
     "UPMDPEnv",
     "UPMDPVectorEnv",
     "benchmarks",

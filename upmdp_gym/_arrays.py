@@ -1,4 +1,4 @@
-"""Array type names, and the index arithmetic of CSR storage."""
+"""Array type names, the index arithmetic of CSR storage, and compact integers."""
 
 from typing import Any
 
@@ -28,3 +28,9 @@ def gather(indptr: Ints, rows: Ints) -> tuple[Ints, Ints]:
     lengths = indptr[rows + 1] - starts
     picked = pointers(lengths)
     return picked, np.repeat(starts - picked[:-1], lengths) + np.arange(picked[-1])
+
+
+def narrowed(values: Ints) -> Ints:
+    """The same numbers in the smallest signed type, for a file."""
+    largest = max(int(values.max(initial=0)), -int(values.min(initial=0)) - 1)
+    return values.astype(np.min_scalar_type(-largest - 1))

@@ -18,50 +18,7 @@ from ._named_states import valuations, values_of, variable_names
 from ._objective import Objective
 from ._properties import with_property
 from ._source import Source
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """An expression in a builder's parameters. Combine terms and numbers with + - * /."""
-
-    _nodes: ExpressionBuilder
-    _node: int
-
-    def _apply(self, operation: int, left: "Term | float", right: "Term | float") -> "Term":
-        nodes = self._nodes
-        return Term(nodes, nodes.apply(operation, _node(nodes, left), _node(nodes, right)))
-
-    def __add__(self, other: "Term | float") -> "Term":
-        return self._apply(ADD, self, other)
-
-    def __sub__(self, other: "Term | float") -> "Term":
-        return self._apply(SUBTRACT, self, other)
-
-    def __mul__(self, other: "Term | float") -> "Term":
-        return self._apply(MULTIPLY, self, other)
-
-    def __truediv__(self, other: "Term | float") -> "Term":
-        return self._apply(DIVIDE, self, other)
-
-    def __rsub__(self, other: float) -> "Term":
-        return self._apply(SUBTRACT, other, self)
-
-    def __rtruediv__(self, other: float) -> "Term":
-        return self._apply(DIVIDE, other, self)
-
-    def __neg__(self) -> "Term":
-        return self._apply(SUBTRACT, 0.0, self)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-
-def _node(nodes: ExpressionBuilder, value: Term | float) -> int:
-    if isinstance(value, Term) and value._nodes is nodes:
-        return value._node
-    if not isinstance(value, Real):
-        raise ValueError(f"expected a number or a term in this builder's parameters; got {value!r}")
-    return nodes.constant(float(value))
+from ._terms import Term, node_of
 
 
 States = Iterable[Hashable] | Callable[[Any], bool]
@@ -113,7 +70,7 @@ class ModelBuilder:
         rewards = reward if isinstance(reward, Mapping) else {} if reward is None else {_ONLY_REWARD: reward}
         # These can be refused, so they come before anything is numbered.
         successors = [self._checked(successor) for successor in branches]
-        nodes = [_node(self._nodes, value) for value in (*branches.values(), *rewards.values())]
+        nodes = [node_of(self._nodes, value) for value in (*branches.values(), *rewards.values())]
         entries = [self._nodes.entry(node) for node in nodes]
         key = self._state(state), self._actions.setdefault(str(action), len(self._actions))
         self._rows[key] = list(zip(map(self._state, successors), entries, strict=False))
@@ -221,7 +178,7 @@ class ModelBuilder:
         return self._states[state]
 
     def _entry(self, value: Term | float) -> int:
-        return self._nodes.entry(_node(self._nodes, value))
+        return self._nodes.entry(node_of(self._nodes, value))
 
     def _mask(self, states: States) -> Bools:
         if callable(states):

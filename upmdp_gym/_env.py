@@ -21,11 +21,11 @@ class UPMDPEnv(gym.Env[Any, Any]):
     """An uncertain parametric MDP whose parameters are drawn at every reset and hidden from the agent.
 
     ## Description
-    One step is one transition of the model. The expected return of a policy, with no further
+    Each step takes a single transition. The expected return of a policy, with no further
     discounting, is its value in `certify.evaluate`, negated when minimising.
 
     ## Spaces
-    An action is an index; a disabled one acts as the state's first enabled action.
+    An action is an index; choosing a disabled one plays the first that is enabled.
     `info["action_mask"]` (int8) and `action_masks()` (bool) say which are enabled.
     The observation is the state's index, or with `observation="features"` its variables scaled to [0, 1].
 
@@ -39,7 +39,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
     parameters. An episode that starts where it would end is over after one step.
 
     ## End
-    At the goal; where no policy can reach it any more; and, with probability `1 - model.discount`, at
+    At the goal; once it is out of every policy's reach; and, with probability `1 - model.discount`, at
     any step. `info["is_success"]` then says whether the goal was reached, if that is what the
     objective wants, or else whether it was not. For `G`, the goal is to leave the safe set. An episode
     that misses a reward property's goal has a finite return, though the value is then infinite.
@@ -189,4 +189,4 @@ def as_model(model: UPMDP | str, settings: dict[str, Any]) -> UPMDP:
 
 def time_limit(model: UPMDP) -> int:
     """The steps after which an episode is truncated."""
-    return model.time_limit or max(10_000, 100 * model.n_states)
+    return model._time_limit or max(10_000, 100 * model.n_states)

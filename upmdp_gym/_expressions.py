@@ -14,11 +14,11 @@ import numpy as np
 from ._arrays import Bools, Floats, Ints
 
 PARAMETER, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE = range(6)
-_SYMBOLS = {ADD: "+", SUBTRACT: "-", MULTIPLY: "*", DIVIDE: "/"}
+SYMBOLS = {ADD: "+", SUBTRACT: "-", MULTIPLY: "*", DIVIDE: "/"}
 
 # A sum this much smaller than its terms is rounding noise: 1 - 0.7 - 0.3 must be 0, not 6e-17,
 # because an edge that exists only through rounding can turn a value of 0 into 1.
-_NOISE = 2 * np.finfo(np.float64).eps
+NOISE = 2 * np.finfo(np.float64).eps
 
 
 class Table(Protocol):
@@ -102,7 +102,7 @@ class Expressions:
         second, second_binding = self._text(int(self.right[node]), depth - 1)
         first = f"({first})" if first_binding < binding else first
         second = f"({second})" if second_binding <= binding else second
-        return f"{first} {_SYMBOLS[operation]} {second}", binding
+        return f"{first} {SYMBOLS[operation]} {second}", binding
 
 
 def _apply(operation: int, a: Floats, b: Floats, scale_a: Floats, scale_b: Floats) -> tuple[Floats, Floats]:
@@ -113,7 +113,7 @@ def _apply(operation: int, a: Floats, b: Floats, scale_a: Floats, scale_b: Float
         return value, np.maximum(scale_a, scale_b * np.abs(value)) / np.abs(b)
     value = a + b if operation == ADD else a - b
     scale = scale_a + scale_b
-    noise: Bools = np.abs(value) < _NOISE * scale
+    noise: Bools = np.abs(value) < NOISE * scale
     value[noise] = scale[noise] = 0.0
     return value, scale
 

@@ -30,8 +30,8 @@ class UPMDP:
 
     Get one from `upmdp_gym.load`, a loader or a `ModelBuilder`. It never changes.
 
-    A policy's value is the probability of the property's path formula, or the expected reward, from
-    `initial`. Every step is survived with probability `discount`. `spread` is the share of the
+    A policy is valued by what the property asks of runs that start in `initial`: a probability, or an
+    expected reward. Every step is survived with probability `discount`. `spread` is the share of the
     initial probability that is taken from the start and divided evenly among all other states
     (under a step bound, those with all steps left).
     """
@@ -43,7 +43,7 @@ class UPMDP:
     distribution: Distribution | None = None
     discount: float = 1.0
     spread: float = 0.0
-    time_limit: int | None = None  # steps in an episode; None: worked out from the model's size
+    _time_limit: int | None = None  # steps in an episode; None: worked out from the model's size
     _source: Source | None = None  # what another property starts from; None: these dynamics
     _max_states: int = MAX_STATES  # that a step bound may make
     _all_steps_left: Bools | None = None  # (S,), under a step bound: the states that a run may start in
@@ -62,14 +62,17 @@ class UPMDP:
 
     @property
     def n_states(self) -> int:
+        """S: states are numbered from 0."""
         return self._dynamics.n_states
 
     @property
     def n_actions(self) -> int:
+        """A: actions are numbered from 0, and a state may enable only some."""
         return self._dynamics.n_actions
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The uncertain parameters' names, in the order of a scenario's columns."""
         return self._dynamics.table.parameters
 
     @property
@@ -79,10 +82,12 @@ class UPMDP:
 
     @property
     def action_names(self) -> tuple[str, ...]:
+        """(A,): a name for each index. Where that varies with the state, ask `action_name`."""
         return self._dynamics.action_names
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The state variables' names, in the order of the columns of `valuations`."""
         return self._dynamics.variables
 
     @property
@@ -114,6 +119,7 @@ class UPMDP:
 
     @property
     def maximise(self) -> bool:
+        """Whether a higher value is better."""
         return self._objective.maximise
 
     @property
@@ -175,7 +181,7 @@ class UPMDP:
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
         """Scenarios `start` to `start + n - 1` of a seed's stream; without a seed, of a new stream.
 
-        Scenario i depends only on the seed and on i.
+        A seed and a position fix a scenario, whichever call draws it.
         """
         if self.distribution is None:
             raise ValueError(
@@ -190,7 +196,7 @@ class UPMDP:
         return self.scenarios(scenarios._held()) if n * len(self.parameters) <= _HELD else scenarios
 
     def scenarios(self, given: Any) -> Scenarios:
-        """Validated scenarios from a dict of columns, a list of dicts, an (N, P) array or a DataFrame."""
+        """Validated scenarios from a CSV path, a DataFrame, an (N, P) array, or dicts by column or by row."""
         scenarios = as_scenarios(given, self.parameters)
         for part in scenarios._chunks(len(self._dynamics.table)):
             self._table(part)

@@ -46,7 +46,8 @@ class Scenarios:
     """Parameter values, one row a scenario. Make them with `model.sample` or `model.scenarios`.
 
     `scenarios[i]` is a dict from parameter names to values. A slice or an index array gives a subset
-    that keeps its provenance. A large sample is drawn part by part as it is used.
+    that keeps its provenance: `origin` is the stream, and `indices` the positions in it.
+    A large sample is drawn part by part as it is used.
     """
 
     parameters: tuple[str, ...]
@@ -54,7 +55,7 @@ class Scenarios:
     indices: Ints  # (N,): positions in the origin's stream
     _store: Floats | Distribution
     # Chosen by an index array or a mask, perhaps for their values, so not known to be a fair sample.
-    picked: bool = False
+    _picked: bool = False
     _lines: Ints | None = None  # for messages: the line of a file that each row of the origin is on
     # For draws that are held in memory: what drew them, and the order of its columns.
     _drawn: tuple[Distribution, tuple[str, ...]] | None = None
@@ -103,7 +104,7 @@ class Scenarios:
             return dict(zip(self.parameters, self._take(np.array([key])).values[0].tolist(), strict=True))
         if isinstance(key, slice):
             return self._take(key)
-        return replace(self._take(np.asarray(key) if len(key) else slice(0)), picked=True)
+        return replace(self._take(np.asarray(key) if len(key) else slice(0)), _picked=True)
 
     def __iter__(self) -> Iterator[dict[str, float]]:
         for part in self._chunks():

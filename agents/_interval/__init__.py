@@ -1,4 +1,4 @@
-"""The interval MDP: each transition may be anywhere in the range that it spans over the scenarios.
+"""The interval MDP: each probability may be anywhere between its least and greatest in the scenarios.
 
 Read `ranges.py` (scenarios to intervals), `game.py`, `solving.py` and `agent.py`, in that order.
 """

@@ -1,7 +1,7 @@
 """The agent that finds the best deterministic policy."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from certify import DeterministicPolicy
 from upmdp_gym._arrays import Floats, Ints
@@ -66,6 +66,8 @@ class MaxMinDeterministic(MaxMin):
         blocks = np.unique(blocks[~blocks[:, worst]], axis=0)
         if not 0 < blocks.sum() <= _HITTING_PAIRS:
             return pick.support
+        from scipy import optimize  # slow to import, and most fits never get here
+
         ones = np.ones(blocks.shape[1])
         result = optimize.milp(
             ones,

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy import optimize
 
 from upmdp_gym._arrays import Floats, Ints
 
@@ -84,6 +83,8 @@ def _pure(scores: Floats) -> Strategies:
 
 def linear(scores: Floats) -> Strategies:
     """By linear programming. Columns join the program as they turn out to matter."""
+    from scipy import optimize  # slow to import, and most fits never get here
+
     count, found = len(scores), _pure(scores)
     columns = np.sort(np.argsort(scores.max(axis=0), kind="stable")[:_BATCH])
     while True:

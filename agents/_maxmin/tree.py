@@ -11,7 +11,7 @@ import numpy as np
 
 from certify._engine.optimum import Optimum
 from certify._engine.system import System, compiled
-from certify._values import TOLERANCE, _solve
+from certify._values import TOLERANCE, solve_problem
 from upmdp_gym._arrays import Bools, Floats, Ints, gather, pointers
 
 from .ascent import Ascent
@@ -98,7 +98,7 @@ class Tree:
         pool = self._pool
         problem = Optimum(system, pool.model._objective.seeks_more)
         watched = pool.scenarios._take(self._watched)
-        return self._spread(*_solve(pool.model, problem, watched, TOLERANCE, pool.threads))
+        return self._spread(*solve_problem(pool.model, problem, watched, TOLERANCE, pool.threads))
 
     def _best_rows(self, system: System, scenario: int) -> Ints:
         model = self._pool.model

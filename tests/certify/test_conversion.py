@@ -1,4 +1,4 @@
-"""Mixed and behavioural policies are interchangeable in one scenario, and only there."""
+"""A converted policy keeps its value in the scenario that it was converted for, and not in others."""
 
 import numpy as np
 import pytest

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import upmdp_gym
-from upmdp_gym._provenance import copied_rows, digest
+from certify._copied_rows import copied_rows
+from upmdp_gym._provenance import digest
 
 
 @pytest.mark.parametrize(("name", "n"), [("Toy", 3000), ("UAV-uniform", 30)])
@@ -29,7 +30,7 @@ def test_a_sample_too_large_to_hold_is_drawn_in_parts(uav):
 
 def test_an_unseeded_sample_records_its_seed(toy):
     first, second = toy.sample(5), toy.sample(5)
-    assert not first.origin.same_stream(second.origin)
+    assert not first.origin._same_stream(second.origin)
     assert np.array_equal(toy.sample(5, seed=first.origin.seed).values, first.values)
 
 
@@ -40,8 +41,8 @@ def test_subsets_keep_their_provenance(toy):
     assert (
         scenarios[-1] == dict(zip(toy.parameters, scenarios.values[-1], strict=True)) == list(scenarios)[-1]
     )
-    assert not scenarios[::2].picked
-    assert scenarios[scenarios.values[:, 0] > 0.7][:5].picked
+    assert not scenarios[::2]._picked
+    assert scenarios[scenarios.values[:, 0] > 0.7][:5]._picked
     copy = pickle.loads(pickle.dumps(scenarios))
     assert (copy.origin, copy.values.tolist()) == (scenarios.origin, scenarios.values.tolist())
 
@@ -81,7 +82,7 @@ def test_every_form_gives_the_same_scenarios(corridor, given):
     model = corridor()
     scenarios = model.scenarios(given)
     assert scenarios.values.tolist() == [[0.3, 0.2], [0.5, 0.2]]
-    assert scenarios.origin.same_stream(model.scenarios([[0.3, 0.2], [0.5, 0.2]]).origin)
+    assert scenarios.origin._same_stream(model.scenarios([[0.3, 0.2], [0.5, 0.2]]).origin)
 
 
 def test_scenarios_cannot_be_changed_after_validation(corridor):

@@ -1,4 +1,4 @@
-"""Under 0.1% of a fitted policy's episodes are truncated."""
+"""The time limits cut short fewer than 1 in 1,000 episodes of a fitted policy."""
 
 import numpy as np
 import pytest
@@ -51,8 +51,8 @@ def test_a_fitted_policy_is_rarely_truncated(name):
     model = upmdp_gym.load(name)
     scenarios, iterations = (200, None) if model.n_states < 50_000 else (4, 10)
     policy = agents.Subgradient(seed=0, iterations=iterations).fit(model, model.sample(scenarios, seed=0))
-    lengths = episode_lengths(model, policy, model.time_limit)
-    truncated = int((lengths > model.time_limit).sum())
+    lengths = episode_lengths(model, policy, model._time_limit)
+    truncated = int((lengths > model._time_limit).sum())
     print(f"{name}: {truncated} truncated; 99.9% end by step {np.quantile(lengths, 0.999):.0f}")
     assert certify.bounds.holdout(EPISODES, truncated, 0.01) < 1e-3
 
@@ -61,7 +61,7 @@ def test_a_fitted_policy_is_rarely_truncated(name):
 def test_the_long_consensus_is_rarely_truncated_under_a_fair_schedule():
     model = upmdp_gym.load("Consensus-2-32")
     truncated = int(
-        (episode_lengths(model, uniform_policy(model), model.time_limit) > model.time_limit).sum()
+        (episode_lengths(model, uniform_policy(model), model._time_limit) > model._time_limit).sum()
     )
     assert certify.bounds.holdout(EPISODES, truncated, 0.01) < 1e-3
 

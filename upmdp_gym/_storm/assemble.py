@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints, gather, owners, pointers
+from .._arrays import Ints, gather, owners, pointers, narrowed
 from .actions import Actions
 from .drn import Explicit
 from .function_text import FunctionReader
@@ -62,9 +62,3 @@ def assemble(
         "rewards": list(structures),
     }
     return header, arrays
-
-
-def narrowed(values: Ints) -> Ints:
-    """The same numbers in the smallest signed type, which makes a stored model quicker to check and load."""
-    largest = max(int(values.max(initial=0)), -int(values.min(initial=0)) - 1)
-    return values.astype(np.min_scalar_type(-largest - 1))

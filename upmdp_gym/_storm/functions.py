@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, pointers
-from .._expressions import _NOISE
+from .._expressions import NOISE
 
 Powers = tuple[tuple[int, int], ...]  # a product, as (index, exponent) pairs
 Polynomial = tuple[tuple[Powers, int], ...]  # monomials in the parameters, each with its coefficient
@@ -119,7 +119,7 @@ class RationalFunctions:
         doubtful = size * _CANCELLATION < scale
         if doubtful.any():
             # A linear form's rounding error is no more than that of the parameters themselves.
-            result[self._is_linear & (size < _NOISE * scale)] = 0.0
+            result[self._is_linear & (size < NOISE * scale)] = 0.0
             for row, column in np.argwhere(doubtful & ~self._is_linear).tolist():
                 result[row, column] = self._exactly(row, values[column])
         return result
@@ -142,7 +142,7 @@ class RationalFunctions:
             total += term
             for parameter, exponent in powers:
                 slopes[parameter] = slopes.get(parameter, 0) + exponent * term
-        if abs(total) * round(0.5 / _NOISE) < sum(map(abs, slopes.values())):
+        if abs(total) * round(0.5 / NOISE) < sum(map(abs, slopes.values())):
             return 0.0
         return total / (1 << (common + self._shifts[row]))
 

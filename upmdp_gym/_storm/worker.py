@@ -22,7 +22,8 @@ from .._checks import ROUNDING
 from .._dynamics import Dynamics
 from . import stored
 from .actions import chain_actions, decision_actions
-from .assemble import assemble, narrowed
+from .._arrays import narrowed
+from .assemble import assemble
 from .drn import read_drn
 from .exploration import explore
 from .jani_program import jani_program

@@ -1,0 +1,145 @@
+"""The registry of benchmarks. A model is built only when it is loaded."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .._distributions import DistributionLike
+from .._model import UPMDP
+from .brp import brp
+from .consensus import consensus
+from .program import Program
+from .sav import sav2, sav4
+from .toy import toy
+from .uav import uav
+from .zeroconf import zeroconf
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """What is known of a benchmark without building it, from `benchmarks()`. `time_limit` is in steps."""
+
+    name: str
+    summary: str
+    n_states: int
+    n_parameters: int
+    time_limit: int  # a fitted policy reaches it in fewer than 1 episode in 1,000
+    _build: Callable[..., UPMDP | Program] = field(repr=False)
+    _arguments: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def _written(self, **settings: Any) -> UPMDP | Program:
+        """The model, or for a benchmark in the PRISM language its text, constants and property."""
+        return self._build(**{**self._arguments, **settings})
+
+
+def _sized(
+    family: str, build: Callable[..., Program], summary: str, *rows: tuple[tuple[int, ...], int, int, int]
+) -> list[Benchmark]:
+    """A family's members. A row holds `build`'s arguments, the states, the parameters and the time limit."""
+    names = inspect.signature(build).parameters
+    return [
+        Benchmark(
+            "-".join(map(str, (family, *size))),
+            summary,
+            states,
+            parameters,
+            limit,
+            build,
+            dict(zip(names, size, strict=True)),
+        )
+        for size, states, parameters, limit in rows
+    ]
+
+
+_WINDS = {
+    "uniform": "with no prevailing direction",
+    "x-neg-bias": "that tend toward -x",
+    "y-pos-bias": "that tend toward +y",
+    "y-neg-bias": "that tend toward -y",
+}
+_TABLE = (
+    Benchmark("Toy", "reach the goal in two steps or one jump", 4, 4, 10, toy),
+    *(
+        Benchmark(
+            f"UAV-{bias}", f"fly across a valley in winds {winds}", 7_635, 2_743, 5_000, uav, {"bias": bias}
+        )
+        for bias, winds in _WINDS.items()
+    ),
+    *_sized(
+        "Consensus",
+        consensus,
+        "keep processes with biased coins from all deciding on heads",
+        ((2, 2), 272, 2, 2_000),
+        ((2, 32), 4_112, 2, 200_000),
+        ((4, 2), 22_656, 4, 10_000),
+    ),
+    *_sized(
+        "BRP",
+        brp,
+        "find the worst case of a file transfer over lossy channels",
+        ((16, 2), 1_439, 2, 10_000),
+        ((256, 5), 40_721, 2, 10_000),
+        ((4096, 5), 647_441, 2, 200_000),
+    ),
+    *_sized(
+        "SAV2",
+        sav2,
+        "keep a vehicle in contact over two lossy channels",
+        ((6, 2, 2), 379, 2, 100),
+        ((100, 10, 10), 1_307_395, 2, 2_500),
+    ),
+    *_sized(
+        "SAV4",
+        sav4,
+        "keep a vehicle in contact over channels that vary with its position",
+        ((6, 2, 2), 379, 4, 100),
+        ((10, 3, 3), 1_850, 4, 100),
+    ),
+    *_sized(
+        "Zeroconf",
+        zeroconf,
+        "find the worst case of a host that picks its own address",
+        ((2,), 88_858, 2, 5_000),
+        ((5,), 494_930, 2, 5_000),
+    ),
+)
+
+
+def benchmarks() -> dict[str, Benchmark]:
+    """The benchmarks by name. Each is also the Gymnasium environment `upmdp/<name>`."""
+    return {benchmark.name: benchmark for benchmark in _TABLE}
+
+
+def load(
+    name: str,
+    *,
+    property: str | None = None,
+    discount: float = 1.0,
+    spread: float = 0.0,
+    distribution: DistributionLike | None = None,
+    **settings: Any,
+) -> UPMDP:
+    """A benchmark by name, with its own property unless `property` gives one in PRISM syntax.
+
+    `settings` are its own keyword arguments, such as another size.
+    """
+    known = benchmarks()
+    benchmark = known.get(str(name).removeprefix("upmdp/"))
+    if benchmark is None:
+        lowered = {key.lower(): key for key in known}
+        close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
+        hint = f"did you mean {lowered[close[0]]}?" if close else f"there are {', '.join(known)}"
+        raise ValueError(f"no benchmark is called {name!r}; {hint}")
+    accepted = inspect.signature(benchmark._build).parameters
+    if unknown := [key for key in settings if key not in accepted]:
+        options = ", ".join(["property", "discount", "spread", "distribution", *accepted])
+        raise ValueError(f"{benchmark.name} has no setting {unknown[0]!r}; it takes {options}")
+    written = benchmark._written(**settings)
+    model = written.build() if isinstance(written, Program) else written
+    if property is not None:
+        model = model.replace(property=property)
+    elif model.name in known:  # the limits were measured for these sizes and their own properties
+        model = replace(model, _time_limit=known[model.name].time_limit)
+    return model.replace(discount=discount, spread=spread, distribution=distribution)

@@ -1,11 +1,10 @@
 """The game's inner loops. A choice's *gain* is its reward plus the sum of p * (x[target] - x[state])."""
 
-from typing import Any
+from functools import partial
 
-import numba
 import numpy as np
 
-from certify._engine.lanes import ROUNDOFF, at, flush_denormals, restore
+from certify._engine.lanes import ROUNDOFF, at, flush_denormals, kernel, restore
 from upmdp_gym._arrays import Bools, Floats, Ints
 
 Rows = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats]
@@ -15,20 +14,9 @@ _UNDERFLOW = 1e-300
 _PATIENCE = 256  # sweeps in which a component's bracket must halve
 _STUCK = 1e-6  # the share of it that each sweep must remove
 
-
 # Nothing here allocates, and counting references to the arrays would cost more than a short row does.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-
-
-def _inlined(function: Any) -> Any:
-    return numba.njit(function, inline="always", **_OPTIONS)
-
-
-def _kernel(function: Any) -> Any:
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # Numba found no folder that it can write to
-        return numba.njit(function, **_OPTIONS)
+_kernel = partial(kernel, _nrt=False)
+_inlined = partial(_kernel, inline="always")
 
 
 @_inlined

@@ -21,6 +21,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from upmdp_gym._arrays import Floats
 
+from .kernel_cache import KernelCache
+
 LANES = 8
 ROUNDOFF = 2.0**-53
 
@@ -28,12 +30,11 @@ _INT = ir.IntType(32)
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, without the GIL, and keep the result between runs where that is possible."""
-    try:
-        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # Numba found no folder that it can write to
-        return numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled._cache = KernelCache(function)
+    return compiled
 
 
 def empty(blocks: int, rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:

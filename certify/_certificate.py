@@ -1,6 +1,7 @@
 """A certificate, and the sentence that it prints as."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
@@ -10,6 +11,7 @@ from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._provenance import describe
 
 _EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
+_VERSION = 1  # of `to_dict`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,12 +114,40 @@ class Certificate:
         return f"With {sentence}." if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}."
 
     def to_dict(self) -> dict[str, Any]:
-        """For JSON: the fields, "meets_bound", and the sentence as "statement". Infinity is "Infinity"."""
+        """For JSON: the fields, "meets_bound", "version", and the sentence as "statement".
+
+        An infinite threshold is "Infinity" or "-Infinity".
+        """
         fields = asdict(self)
         if math.isinf(self.threshold):
             fields["threshold"] = "Infinity" if self.threshold > 0 else "-Infinity"
         fields["bound"] = self.bound and list(self.bound)
-        return fields | {"meets_bound": self.meets_bound, "statement": str(self)}
+        return fields | {"meets_bound": self.meets_bound, "statement": str(self), "version": _VERSION}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Certificate":
+        """Reads what `to_dict` gave, in this version or an earlier one. It does not repeat the test."""
+        if not isinstance(stored, Mapping) or "version" not in stored:
+            raise ValueError('expected the dict of a certificate, which has a "version"')
+        if whole("the certificate's version", stored["version"], 1) > _VERSION:
+            raise ValueError(f"the certificate has version {stored['version']}; upgrade upmdp-gym to read it")
+        # No field takes its default: a lost "existence" or "discount" would overstate.
+        names = cls.__dataclass_fields__.keys()
+        if odd := names ^ (stored.keys() - {"meets_bound", "statement", "version"}):
+            raise ValueError(f"the certificate has missing or unknown fields: {sorted(map(str, odd))}")
+        fields = {name: stored[name] for name in names}
+        if fields["threshold"] in ("Infinity", "-Infinity"):
+            fields["threshold"] = float(fields["threshold"])
+        kinds: dict[str, Any] = dict.fromkeys(("rigorous", "maximise", "existence"), bool)
+        kinds |= dict.fromkeys(("method", "model", "objective", "scenarios"), str)
+        for name, kind in (kinds | {"reason": str | None, "bound": list | tuple | None}).items():
+            if not isinstance(fields[name], kind):
+                raise ValueError(f"the certificate's {name} cannot be a {type(fields[name]).__name__}")
+        if fields["bound"] is not None and len(fields["bound"]) != 2:
+            raise ValueError("the certificate's bound must be a relation and a number")
+        within("discount", fields["discount"], 0, 1, "(]")
+        within("spread", fields["spread"], 0, 1, "[)")
+        return cls(**fields)
 
 
 def certificate_for(model: UPMDP, scenarios: Scenarios, *, reason: str | None, **fields: Any) -> Certificate:

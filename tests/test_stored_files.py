@@ -1,0 +1,92 @@
+"""Files that earlier versions saved still open, and mean the same. Never edit or regenerate a fixture.
+
+Each folder in `fixtures` was saved by the version that it is named after, for the model Toy: three policies
+marked as fitted on draws 0 to 19 of seed 0, those draws, and the deterministic policy's certificate.
+"""
+
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import certify
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+# Each kind's value in closed form.
+POLICIES = {
+    "deterministic": (certify.DeterministicPolicy, lambda a, b, c, d: a * d),
+    "behavioural": (certify.BehaviouralPolicy, lambda a, b, c, d: a * (5 * c + 3 * d) / 32 + 0.75 * b),
+    "mixed": (certify.MixedPolicy, lambda a, b, c, d: 0.375 * a * c + 0.625 * b),
+}
+
+
+@pytest.fixture(params=sorted(path.name for path in FIXTURES.iterdir() if path.is_dir()))
+def saved(request):
+    return FIXTURES / request.param
+
+
+@pytest.fixture
+def stored(saved):
+    return json.loads((saved / "certificate.json").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("suffix", ["npz", "csv", "json"])
+@pytest.mark.parametrize("name", POLICIES)
+def test_policies_keep_their_values_and_provenance(toy, saved, name, suffix):
+    kind, value = POLICIES[name]
+    policy = certify.load_policy(saved / f"{name}.{suffix}", toy)
+    fresh = toy.sample(200, seed=0, start=20)
+    assert type(policy) is kind
+    assert certify.evaluate(toy, policy, fresh) == pytest.approx(value(*fresh.values.T), abs=1e-8)
+    assert [str(training) for training in policy.training] == ["draws 0 to 19 of seed 0"]
+    assert certify.holdout(toy, policy, fresh).rigorous
+    for seen in toy.sample(200, seed=0, start=19), toy.scenarios(saved / "training.csv"):
+        with pytest.raises(ValueError, match="fitted"):
+            certify.holdout(toy, policy, seen)
+
+
+def test_scenarios_keep_their_values_and_a_seed_its_stream(toy, saved):
+    expected = np.loadtxt(saved / "training.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(toy.scenarios(saved / "training.csv").values, expected)
+    assert np.array_equal(toy.sample(20, seed=0).values, expected)
+
+
+def test_the_certificate_keeps_its_meaning(toy, stored):
+    certificate = certify.Certificate.from_dict(stored)
+    assert (certificate.scenarios, certificate.rigorous) == ("draws 20 to 519 of seed 0", True)
+    values = np.sort(POLICIES["deterministic"][1](*toy.sample(500, seed=0, start=20).values.T))
+    assert 0 <= values[certificate.discarded] - certificate.threshold < 1e-7
+    assert stats.binom.cdf(certificate.discarded, 500, certificate.risk) == pytest.approx(1e-5, rel=1e-3)
+    assert all(
+        certificate.to_dict()[name] == stored[name] for name in stored.keys() - {"version", "statement"}
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"threshold": math.inf, "maximise": False},
+        {"threshold": -math.inf, "existence": True},
+        {"bound": (">=", 0.3), "lower_risk": 0.01, "discount": 0.9, "spread": 0.1},
+        {"rigorous": False, "reason": "a count is no proof"},
+    ],
+)
+def test_any_certificate_is_read_back(stored, changes):
+    certificate = replace(certify.Certificate.from_dict(stored), **changes)
+    assert certify.Certificate.from_dict(json.loads(json.dumps(certificate.to_dict()))) == certificate
+
+
+def test_a_damaged_or_newer_certificate_is_refused(stored):
+    with pytest.raises(ValueError, match="upgrade"):
+        certify.Certificate.from_dict(stored | {"version": 99})
+    damaged = [None, [], stored | {"extra": 1}, stored | {"rigorous": "false"}, stored | {"bound": [">="]}]
+    for name in stored.keys() - {"statement", "meets_bound"}:
+        damaged += [stored | {name: {}}, {key: stored[key] for key in stored if key != name}]
+    for each in damaged:
+        with pytest.raises(ValueError):
+            certify.Certificate.from_dict(each)

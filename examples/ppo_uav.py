@@ -1,6 +1,8 @@
 """Train MaskablePPO to fly the UAV, and certify it beside the subgradient and interval agents.
 
-It needs `pip install 'upmdp-gym[rl]'`, and a few minutes. An argument, if given, is the seed.
+It needs `pip install 'upmdp-gym[rl]'`, and a few minutes.
+
+Usage: python examples/ppo_uav.py [SEED [STEPS [TRAINING_SCENARIOS]]]
 """
 
 import sys
@@ -13,13 +15,15 @@ import agents
 import certify
 import upmdp_gym
 
-STEPS, GAMMA = 1_500_000, 0.99
+GAMMA = 0.99
 seed = int(sys.argv[1]) if sys.argv[1:] else 0
+steps = int(sys.argv[2]) if sys.argv[2:] else 1_500_000
+n = int(sys.argv[3]) if sys.argv[3:] else 200
 torch.set_num_threads(1)  # more only slow a network this small
 
 model = upmdp_gym.load("UAV-uniform")
-train = model.sample(200, seed=seed)
-unseen = model.sample(2000, seed=seed, start=200)
+train = model.sample(n, seed=seed)
+unseen = model.sample(10 * n, seed=seed, start=n)
 
 
 def ppo() -> agents.Agent:
@@ -47,9 +51,9 @@ def ppo() -> agents.Agent:
         seed=seed,
     )
     watch = agents.sb3_callback(train[:50], every=100_000, keep="mean")
-    learner.learn(STEPS, callback=watch)
+    learner.learn(steps, callback=watch)
     for look in watch.history:
-        print(f"{look.steps:>9,} steps: mean value {look.mean:.3f} on 50 training scenarios")
+        print(f"{look.steps:>9,} steps: mean value {look.mean:.3f} on {min(n, 50)} training scenarios")
     assert watch.best is not None
     return watch.best
 

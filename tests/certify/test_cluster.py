@@ -236,7 +236,6 @@ def test_the_workers_that_hold_the_model_are_killed(client, sent, uav, monkeypat
     assert np.array_equal(found, bracketed(model, even(model), scenarios))
 
 
-@pytest.mark.slow
 def test_the_page_runs(tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text(encoding="utf-8")
     (script := tmp_path / "page.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])

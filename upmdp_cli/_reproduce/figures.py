@@ -60,7 +60,9 @@ def convergence(results: Results) -> Figure:
             )
             ax.plot(steps, each, color=colour, alpha=0.25, linewidth=0.7)
             ax.plot(steps, best, color=colour, label=label)
-        _finish(ax, row, "iteration (bold: best so far)", f"distance from {name}, {sign * target:.3f}")
+        _finish(
+            ax, f"{row}, toward {sign * target:.3f}", "iteration (bold: best so far)", f"distance from {name}"
+        )
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure
 
@@ -89,6 +91,9 @@ def _times(results: Results, size: Callable[[Job, Result], int], title: str, lab
             label=method if limit is None else f"{method}\n(at most {limit} iterations)",
         )
     _finish(ax, title, label, "CPU seconds")
+    ticks = sorted({size(job, result) for job, result in results.items()})
+    ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    ax.set_xticks([], minor=True)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
 

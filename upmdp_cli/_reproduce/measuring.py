@@ -20,6 +20,7 @@ from upmdp_gym import UPMDP, Scenarios
 from .jobs import PROJECTED, RISK, Job
 from .result import Result
 
+_FEW = 4  # scenarios to warm up on
 _TESTS = 10  # hold-out scenarios for each policy that is made for some other scenario
 
 
@@ -27,7 +28,7 @@ def measure(job: Job) -> Result:
     """Fits on the first draws of the seed's stream, and tests on those that follow."""
     model = _model(job.benchmark, job.grid, job.discount, job.spread)
     train = model.sample(job.samples, seed=job.seed)
-    _warm_up(job.method)
+    _warm_up(replace(job, iterations=2, seed=0, samples=_FEW, holdout=0))
     agent, result = _fit(job, model, train)
     return _tested(job, model, agent, result) if job.holdout else result
 
@@ -41,11 +42,10 @@ def _model(benchmark: str, grid: int | None, discount: float, spread: float) -> 
 
 
 @cache
-def _warm_up(method: str) -> None:
-    """Keeps the loading of compiled kernels out of the first timing."""
-    model = upmdp_gym.load("Toy", discount=0.99, spread=0.1)
-    job = Job(row="Toy", benchmark="Toy", discount=0.99, spread=0.1, method=method, iterations=3, seed=0)
-    _fit(job, model, model.sample(20, seed=0))
+def _warm_up(job: Job) -> None:
+    """Keeps the compiling of kernels out of the timing. Which are needed depends on the model."""
+    model = _model(job.benchmark, job.grid, job.discount, job.spread)
+    _fit(job, model, model.sample(job.samples, seed=job.seed))
 
 
 def _agent(job: Job) -> agents.Agent:

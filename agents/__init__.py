@@ -9,8 +9,8 @@ from ._pick_to_learn import PickToLearn
 from ._sb3 import from_sb3, sb3_callback
 from ._sb3_file import load_sb3
 from ._sb3_player import sb3_player
-from ._subgradient import Subgradient
 from ._sb3_vec_env import sb3_vec_env
+from ._subgradient import Subgradient
 
 __all__ = [
     "Agent",

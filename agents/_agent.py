@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from certify._certificate import Certificate
 from certify._engine.system import compiled
 from certify._holdout import nonempty

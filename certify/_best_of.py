@@ -10,11 +10,11 @@ from upmdp_gym import UPMDP
 from upmdp_gym._checks import within
 
 from ._certificate import Certificate
-from ._holdout import nonempty, holdout
-from ._values import TOLERANCE
+from ._holdout import holdout, nonempty
 from ._independence import check_independent
 from ._plan import share
 from ._policy import Policy, as_policy, fitted
+from ._values import TOLERANCE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -13,7 +13,7 @@ import numpy as np
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._atomic import atomic_write
-from upmdp_gym._expressions import SYMBOLS, CONSTANT, PARAMETER, Expressions
+from upmdp_gym._expressions import CONSTANT, PARAMETER, SYMBOLS, Expressions
 from upmdp_gym._storm.functions import RationalFunctions
 
 from ._archive import Path

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from upmdp_gym import UPMDP, Provenance
-from upmdp_gym._arrays import Ints, narrowed
+from upmdp_gym._arrays import narrowed
 from upmdp_gym._checks import listing
 from upmdp_gym._provenance import Origin
 

@@ -17,9 +17,8 @@ from ._engine.bracket import PrecisionError, Problem, missed
 from ._engine.evaluation import Evaluation
 from ._engine.lanes import ROUNDOFF
 from ._engine.optimum import Optimum
-from ._engine.sensitivity import ENDLESS, Sensitivity
 from ._engine.system import compiled
-from ._policy import MixedPolicy, as_played, as_policy, mixture, weighted_members
+from ._policy import as_played, as_policy, weighted_members
 from ._worker import Solve
 
 Weighted = list[tuple[float, Problem]]

@@ -2,8 +2,6 @@
 
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,13 @@ from ._arrays import Bools, Floats, pointers
 from ._checks import ROUNDING, within
 from ._distributions import DistributionLike
 from ._dynamics import Dynamics
-from ._expressions import ADD, DIVIDE, MULTIPLY, SUBTRACT, ExpressionBuilder
+from ._expressions import ExpressionBuilder
 from ._model import UPMDP
 from ._named_states import valuations, values_of, variable_names
 from ._objective import Objective
 from ._properties import with_property
 from ._source import Source
 from ._terms import Term, node_of
-
 
 States = Iterable[Hashable] | Callable[[Any], bool]
 Branches = Mapping[Any, Term | float]

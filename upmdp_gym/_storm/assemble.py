@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints, gather, owners, pointers, narrowed
+from .._arrays import Ints, gather, narrowed, owners, pointers
 from .actions import Actions
 from .drn import Explicit
 from .function_text import FunctionReader

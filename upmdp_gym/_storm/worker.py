@@ -17,12 +17,11 @@ import numpy as np
 import stormpy
 from stormpy import developer
 
-from .._arrays import Bools
+from .._arrays import Bools, narrowed
 from .._checks import ROUNDING
 from .._dynamics import Dynamics
 from . import stored
 from .actions import chain_actions, decision_actions
-from .._arrays import narrowed
 from .assemble import assemble
 from .drn import read_drn
 from .exploration import explore

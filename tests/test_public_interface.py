@@ -1,0 +1,96 @@
+"""The public names and signatures are promised for good, so any change to them must be made here too.
+
+After adding to the interface, `python -m tests.test_public_interface` rewrites the listing.
+"""
+
+import dataclasses
+import inspect
+import pkgutil
+from pathlib import Path
+
+import pytest
+
+import agents
+import certify
+import upmdp_cli.plots
+import upmdp_gym
+
+PACKAGES = upmdp_gym, certify, agents, upmdp_cli
+LISTING = Path(__file__).with_name("public_interface.txt")
+
+
+def is_ours(thing):
+    return thing.__module__.split(".")[0] in {package.__name__ for package in PACKAGES}
+
+
+def exports(module):
+    for name in module.__all__:
+        thing = getattr(module, name)
+        yield from exports(thing) if inspect.ismodule(thing) else [(f"{module.__name__}.{name}", thing)]
+
+
+def interface():
+    """Each export, then its fields (as None), methods and properties."""
+    for package in PACKAGES:
+        for name, thing in exports(package):
+            yield name, thing
+            if not inspect.isclass(thing):
+                continue
+            own = {key for base in filter(is_ours, thing.__mro__) for key in vars(base)}
+            members = {key: getattr(thing, key) for key in own if key[0] != "_"}
+            members = {key: member for key, member in members.items() if hasattr(member, "__get__")}
+            if dataclasses.is_dataclass(thing):
+                members |= {field.name: None for field in dataclasses.fields(thing) if field.name[0] != "_"}
+            yield from ((f"{name}.{key}", members[key]) for key in sorted(members))
+
+
+def arguments(thing):
+    """A call's signature, without types or private arguments."""
+    if not inspect.isfunction(thing) and not (inspect.isclass(thing) and made_by_users(thing)):
+        return ""
+    public = [
+        parameter.replace(annotation=parameter.empty)
+        for name, parameter in inspect.signature(thing).parameters.items()
+        if name != "self" and name[0] != "_"
+    ]
+    return str(inspect.Signature(public))
+
+
+def made_by_users(kind):
+    """Users receive results, and the exception. They make the other classes themselves."""
+    return issubclass(kind, certify.Policy) or not (
+        dataclasses.is_dataclass(kind) or issubclass(kind, Exception)
+    )
+
+
+def listing():
+    return [name + arguments(thing) for name, thing in interface()]
+
+
+def test_names_and_signatures_are_those_listed():
+    assert listing() == LISTING.read_text(encoding="utf-8").splitlines()
+
+
+def test_everything_public_has_a_docstring():
+    docs = {name: inspect.getdoc(thing) for name, thing in interface() if thing is not None}
+    # A dataclass without one gets its signature instead.
+    assert [name for name, doc in docs.items() if not doc or doc.startswith(name.split(".")[-1] + "(")] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
+def test_all_else_is_private(package):
+    modules = {module.name for module in pkgutil.iter_modules(package.__path__)}
+    assert {name for name in modules | set(vars(package)) if name[0] != "_"} == set(package.__all__)
+
+
+@pytest.mark.parametrize(
+    "kind", ["Subgradient", "IntervalMDP", "MaxMinMixed", "MaxMinDeterministic", "Nominal", "PickToLearn"]
+)
+def test_every_agent_takes_the_common_settings(kind):
+    inner = [agents.Nominal()] if kind == "PickToLearn" else []
+    agent = getattr(agents, kind)(*inner, seed=3, progress=False, threads=1)
+    assert (agent.seed, agent.progress, agent.threads) == (3, False, 1)
+
+
+if __name__ == "__main__":
+    LISTING.write_text("\n".join(listing()) + "\n", encoding="utf-8")

@@ -118,9 +118,9 @@ def _time(sender, built, query, points, sound, hints):
         ).get_value(start)
 
     values = [check(points[0])]  # its set-up is not counted
-    began = time.process_time()
+    began = time.thread_time()  # the timer above makes the clock of the whole process coarse
     for point in points[1:]:
         values.append(check(point))
-        if len(values) > 2 and time.process_time() - began > SECONDS:
+        if len(values) > 2 and time.thread_time() - began > SECONDS:
             break
-    sender.send((values, (time.process_time() - began) / (len(values) - 1)))
+    sender.send((values, (time.thread_time() - began) / (len(values) - 1)))

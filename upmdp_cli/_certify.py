@@ -9,6 +9,7 @@ from ._machines import Machines, machine_options
 from ._models import ModelChoice, model_options, show_model
 from ._options import json_option, seed_option
 from ._output import Output
+from ._report.request import Report, report_option
 from ._supply import scenarios_option, show_note, show_scenarios, supply
 from ._trained import PolicyFile, policy_options
 
@@ -25,6 +26,7 @@ from ._trained import PolicyFile, policy_options
     help="Certify from this many episodes in each scenario, for a policy that has no table.",
 )
 @seed_option
+@report_option
 @json_option
 def certify_command(
     choice: ModelChoice,
@@ -34,6 +36,7 @@ def certify_command(
     machines: Machines,
     episodes: int | None,
     seed: int,
+    page: Path | None,
     as_json: bool,
 ) -> None:
     """Certify a saved policy on unseen scenarios.
@@ -43,8 +46,11 @@ def certify_command(
     """
     import certify
 
+    from ._report.evidence import Evidence
+
     if episodes is not None and (machines.workers or machines.scheduler):
         raise ValueError("--episodes plays in this process: leave out --workers and --scheduler")
+    report = Report.prepare(page, choice, [scenario_file, file.policy_file], seed, machines.threads)
     machines.check()
     model = choice.load()
     policy = file.load(model, seed)
@@ -64,7 +70,7 @@ def certify_command(
     file.show(output, model, policy)
     show_note(output, holdout)
     if episodes is None:
-        guarantee.certify(output, model, policy, holdout.scenarios, machines)
+        found = guarantee.certify(output, model, policy, holdout.scenarios, machines, report is not None)
     else:
         show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
         output.row("Episodes", f"{episodes:,} in each")
@@ -73,4 +79,7 @@ def certify_command(
             model, policy, holdout.scenarios, episodes=episodes, seed=seed, progress=True, **settings
         )
         guarantee.show(output, model, certificate, holdout.scenarios, "tested")
+        found = Evidence(model, holdout.scenarios, certificate)
+    if report is not None:
+        report.write(output, [found])
     output.finish()

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from certify import Certificate, Policy
     from upmdp_gym import UPMDP, Provenance, Scenarios
 
+    from ._report.evidence import Evidence
+
 
 @dataclass(frozen=True)
 class Guarantee:
@@ -55,19 +57,34 @@ class Guarantee:
                 )
 
     def certify(
-        self, output: Output, model: UPMDP, policy: Policy | None, scenarios: Scenarios, machines: Machines
-    ) -> None:
-        """With no policy, each scenario plays its own best one."""
+        self,
+        output: Output,
+        model: UPMDP,
+        policy: Policy | None,
+        scenarios: Scenarios,
+        machines: Machines,
+        keep: bool = False,
+    ) -> Evidence:
+        """With no policy, each scenario plays its own best one. `keep` keeps the values, for a report."""
         import certify
+
+        from ._report.evidence import Evidence, certified
 
         show_scenarios(output, "Tested on", "holdout", scenarios, "unseen scenario")
         settings = {"beta": self.beta, "independent": self.independent, **self._rule(model)}
         with machines.connected() as where:
-            if policy is None:
-                certificate = certify.per_scenario(model, scenarios, **settings, **where)
+            if keep:
+                found = certified(model, policy, scenarios, where, **settings)
+            elif policy is None:
+                found = Evidence(
+                    model, scenarios, certify.per_scenario(model, scenarios, **settings, **where)
+                )
             else:
-                certificate = certify.holdout(model, policy, scenarios, **settings, **where)
-        self.show(output, model, certificate, scenarios, "tested")
+                found = Evidence(
+                    model, scenarios, certify.holdout(model, policy, scenarios, **settings, **where)
+                )
+        self.show(output, model, found.certificate, scenarios, "tested")
+        return found
 
     def show(
         self, output: Output, model: UPMDP, certificate: Certificate, scenarios: Scenarios, role: str

@@ -7,9 +7,12 @@ from typing import Any
 import click
 
 from ._certify import certify_command
+from ._compare import compare_command
 from ._export import export_command
 from ._list import list_command
 from ._plan import plan_command
+from ._report.request import ARGUMENTS
+from ._reproduce import reproduce_command
 from ._rollout import rollout_command
 from ._solve import solve_command
 
@@ -25,6 +28,10 @@ class _Interrupted(click.ClickException):
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[ARGUMENTS] = list(args)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         # Imports make many lasting objects. Searching them for garbage, as they come and again at the
@@ -50,7 +57,16 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[list_command, plan_command, solve_command, certify_command, rollout_command, export_command],
+    commands=[
+        list_command,
+        plan_command,
+        solve_command,
+        certify_command,
+        compare_command,
+        rollout_command,
+        export_command,
+        reproduce_command,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 100},
 )
 @click.version_option(package_name="upmdp-gym", prog_name="upmdp")

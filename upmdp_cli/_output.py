@@ -17,12 +17,14 @@ class Output:
     def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
         self._fields: dict[str, Any] = {}
+        self.rows: list[tuple[str, str]] = []  # for a report
 
     def line(self, text: str = "") -> None:
         if not self._as_json:
             click.echo(text)
 
     def row(self, label: str, text: str) -> None:
+        self.rows.append((label, text))
         width = min(100, max(60, shutil.get_terminal_size((100, 0)).columns))
         indents: dict[str, Any] = {"initial_indent": label.ljust(_MARGIN), "subsequent_indent": " " * _MARGIN}
         self.line(textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False, **indents))
@@ -36,6 +38,10 @@ class Output:
 
     def record(self, **fields: Any) -> None:
         self._fields.update(fields)
+
+    def take(self, key: str) -> Any:
+        """Removes a recorded field, so that it can be put inside another."""
+        return self._fields.pop(key)
 
     def finish(self) -> None:
         if self._as_json:

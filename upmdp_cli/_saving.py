@@ -20,13 +20,13 @@ class _Rehearsed(Exception):
     """Abandons a write, which leaves its file as it was."""
 
 
-def check_writable(path: Path, *inputs: str | Path | None) -> None:
+def check_writable(path: Path, *inputs: str | Path | None, option: str = "--out") -> None:
     """Refuses a path that cannot be written, or that is one of the command's `inputs`."""
     from upmdp_gym._atomic import atomic_write
 
     for given in inputs:
         if given and os.path.isfile(given) and os.path.isfile(path) and os.path.samefile(given, path):
-            raise ValueError(f"--out {path} would replace a file that this command reads")
+            raise ValueError(f"{option} {path} would replace a file that this command reads")
     # Opening and closing a pipe would tell its reader that all has been sent.
     if not (os.path.exists(path) and path.is_fifo()):
         with contextlib.suppress(_Rehearsed), atomic_write(path):

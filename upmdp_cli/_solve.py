@@ -1,5 +1,6 @@
 """`upmdp solve`"""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -11,6 +12,7 @@ from ._machines import Machines, machine_options
 from ._models import ModelChoice, model_options, show_model
 from ._options import json_option, seed_option
 from ._output import Output
+from ._report.request import Report, report_option
 from ._saving import check_writable, is_chain, out_path, save
 from ._supply import SAMPLES, Selection, scenarios_option, show_note, show_scenarios, supply
 
@@ -29,6 +31,7 @@ from ._supply import SAMPLES, Selection, scenarios_option, show_note, show_scena
 @machine_options
 @seed_option
 @click.option("--out", type=out_path, help="Save the policy here: policy.npz, policy.csv or policy.json.")
+@report_option
 @json_option
 def solve_command(
     choice: ModelChoice,
@@ -39,6 +42,7 @@ def solve_command(
     machines: Machines,
     seed: int,
     out: Path | None,
+    page: Path | None,
     as_json: bool,
 ) -> None:
     """Fit one policy, and certify it on unseen scenarios.
@@ -47,12 +51,15 @@ def solve_command(
     so far and certifies it. With --agent pick-to-learn, all the rows of --scenarios both fit and certify,
     unless you give --samples or --holdout.
     """
+    from ._report.evidence import Evidence
+
     if out is not None:
         if fitting.agent == PER_SCENARIO:
             raise ValueError(f"--agent {PER_SCENARIO} finds no single policy, so --out has nothing to save")
         if is_chain(out):
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, choice.name, choice.query, scenario_file)
+    report = Report.prepare(page, choice, [scenario_file], seed, machines.threads, out)
     machines.check()
     model = choice.load()
     source, output = supply(model, choice, scenario_file, seed), Output(as_json)
@@ -64,7 +71,9 @@ def solve_command(
         guarantee.check(model, tested.scenarios, [])
         show_model(output, model, choice)
         show_note(output, tested)
-        guarantee.certify(output, model, None, tested.scenarios, machines)
+        found = guarantee.certify(output, model, None, tested.scenarios, machines, report is not None)
+        if report is not None:
+            report.write(output, [found])
         output.finish()
         return
 
@@ -101,9 +110,14 @@ def solve_command(
         certificate = agent.certificate(guarantee.beta)
         output.record(training_certificate=certificate.to_dict())
         guarantee.show(output, model, certificate, train, "fitted on")
+        found = Evidence(model, train, certificate, agent._fit.solution.values)
     else:
         show_own_certificate(output, agent, guarantee.beta)
-        guarantee.certify(output, model, agent.policy, holdout.scenarios, machines)
+        found = guarantee.certify(
+            output, model, agent.policy, holdout.scenarios, machines, report is not None
+        )
+    if report is not None:
+        report.write(output, [replace(found, history=agent.history)])
     output.finish()
 
 

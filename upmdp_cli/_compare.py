@@ -1,0 +1,212 @@
+"""`upmdp compare`"""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ._fit_report import fit
+from ._fitting import _AGENTS, PER_SCENARIO, PICK_TO_LEARN, AgentChoice
+from ._guarantee import Guarantee, guarantee_options
+from ._machines import Machines, machine_options
+from ._models import ModelChoice, model_options, show_model, show_policy
+from ._options import json_option, seed_option
+from ._output import Output
+from ._report.request import Report, report_option
+from ._saving import check_writable, is_chain, out_path, save
+from ._standings import standings
+from ._supply import SAMPLES, Draws, Rows, Selection, scenarios_option, show_note, show_scenarios, supply
+
+if TYPE_CHECKING:
+    from certify import Choice, Policy
+    from upmdp_gym import UPMDP, Provenance, Scenarios
+
+    from ._report.evidence import Evidence
+
+MOST_POLICIES = 10  # a picture has this many colours
+
+
+@click.command("compare")
+@model_options
+@click.argument(
+    "files", metavar="[POLICY]...", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+@click.option(
+    "--agents",
+    "listed",
+    metavar="A,B,...",
+    help=f"The agents to fit, from {', '.join(_AGENTS)} and {PICK_TO_LEARN}.",
+)
+@scenarios_option
+@click.option(
+    "--samples",
+    type=click.IntRange(min=1),
+    show_default=f"{SAMPLES}; at most a quarter of a file's rows",
+    help="How many scenarios every agent fits on.",
+)
+@click.option(
+    "--iterations", type=click.IntRange(min=1), help="The most iterations, for agents that take it."
+)
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each fit, for agents that take it.")
+@guarantee_options
+@machine_options
+@seed_option
+@click.option("--out", type=out_path, help="Save the best policy here.")
+@report_option
+@json_option
+def compare_command(
+    choice: ModelChoice,
+    files: tuple[Path, ...],
+    listed: str | None,
+    scenario_file: Path | None,
+    samples: int | None,
+    iterations: int | None,
+    time_limit: float | None,
+    guarantee: Guarantee,
+    machines: Machines,
+    seed: int,
+    out: Path | None,
+    page: Path | None,
+    as_json: bool,
+) -> None:
+    """Certify several agents or saved policies, and choose the best.
+
+    All are tested on the same unseen scenarios. They share --beta, so their certificates hold together,
+    and the best one may be quoted as it stands.
+    """
+    import certify
+    from certify._plan import share
+    from upmdp_gym._checks import within
+
+    fittings = _fittings(listed, {"iterations": iterations, "time_limit": time_limit})
+    names = [fitting.agent for fitting in fittings] + [str(file) for file in files]
+    _check_names(names, page)
+    if samples is not None and not fittings:
+        raise ValueError("--samples is for --agents: saved policies are not fitted again")
+    if out is not None:
+        if is_chain(out):
+            raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
+        check_writable(out, choice.name, choice.query, scenario_file, *files)
+    report = Report.prepare(page, choice, [scenario_file, *files], seed, machines.threads, out)
+    machines.check()
+    model = choice.load()
+    saved = [certify.load_policy(file, model) for file in files]
+    seen = [part for policy in saved for part in policy.training]
+    source = supply(model, choice, scenario_file, seed)
+    train, holdout = _divide(source, bool(fittings), samples, seen, guarantee)
+    each = replace(guarantee, beta=share(within("--beta", guarantee.beta, 0, 1), len(names)))
+    each.check(model, holdout.scenarios, seen if train is None else [*seen, train.provenance])
+    learners = [fitting.build(seed, guarantee.risk, machines.threads) for fitting in fittings]
+
+    output, entries = Output(as_json), []
+    show_model(output, model, choice)
+    show_note(output, holdout)
+    if train is not None:
+        show_scenarios(output, "Training", "training", train, "scenario")
+        for fitting, agent in zip(fittings, learners, strict=True):
+            fit(output, fitting, agent, model, train)
+            entries.append({"fit": output.take("fit")})
+    for file, policy in zip(files, saved, strict=True):
+        show_policy(output, model, file, policy)
+        entries.append({"policy": output.take("policy")})
+    show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
+    policies = [agent.policy for agent in learners] + saved
+    settings = {"beta": guarantee.beta, "independent": guarantee.independent, **guarantee._rule(model)}
+    with machines.connected() as where:
+        result = certify.best_of(model, policies, holdout.scenarios, **settings, **where)
+        _show(output, names, entries, result)
+        guarantee.show(output, model, result.certificate, holdout.scenarios, "tested")
+        if out is not None:
+            save(out, model, result.policy)
+            output.row("Saved to", str(out))
+        output.record(out=out and str(out))
+        if report is not None:
+            histories = [agent.history for agent in learners] + [None] * len(saved)
+            evidence = _evidence(model, policies, holdout.scenarios, result, each.beta, where)
+            described = zip(evidence, names, histories, strict=True)
+            report.write(output, [replace(e, name=n, history=h) for e, n, h in described], result.index)
+    output.finish()
+
+
+def _fittings(listed: str | None, limits: dict[str, Any]) -> list[AgentChoice]:
+    """Each agent gets those of the limits that it takes."""
+    import agents
+
+    fittings = []
+    for name in [] if listed is None else [name.strip().lower() for name in listed.split(",")]:
+        if name == PER_SCENARIO:
+            raise ValueError(
+                f"{PER_SCENARIO} finds no single policy to compare; --report shows the gap to it"
+            )
+        if name not in (*_AGENTS, PICK_TO_LEARN):
+            raise ValueError(f"--agents takes {', '.join(_AGENTS)} or {PICK_TO_LEARN}; got {name!r}")
+        bare = AgentChoice(name, None, None, None, None, None, None)
+        taken = inspect.signature(getattr(agents, _AGENTS[bare.learner])).parameters
+        fittings.append(replace(bare, **{key: value for key, value in limits.items() if key in taken}))
+    for key, value in limits.items():
+        if value is not None and all(getattr(fitting, key) is None for fitting in fittings):
+            raise ValueError(f"none of --agents takes --{key.replace('_', '-')}")
+    return fittings
+
+
+def _check_names(names: list[str], page: Path | None) -> None:
+    if len(names) < 2:
+        raise ValueError("give two or more to compare: policy files, or --agents such as subgradient,nominal")
+    if page is not None and len(names) > MOST_POLICIES:
+        raise ValueError(f"--report draws at most {MOST_POLICIES} policies; got {len(names):,}")
+    if len(set(names)) < len(names):
+        raise ValueError(f"{max(names, key=names.count)} is given twice")
+
+
+def _divide(
+    source: Draws | Rows, fits: bool, samples: int | None, seen: list[Provenance], guarantee: Guarantee
+) -> tuple[Scenarios | None, Selection]:
+    """The agents' training set, and a hold-out set that is new to every policy."""
+    train = None
+    if fits:
+        train, holdout = source.split(samples, guarantee.holdout)
+        if not seen:
+            return train, holdout
+        seen = [*seen, train.provenance]
+    together: Any = SimpleNamespace(training=seen)
+    holdout = source.unseen(together, guarantee.holdout)
+    if holdout.doubt and not guarantee.independent:
+        raise ValueError(
+            f"{holdout.doubt}: use the file as it was, or pass --independent if all rows are new"
+        )
+    return train, replace(holdout, note=holdout.note.replace(" the policy was ", " a policy was "))
+
+
+def _show(output: Output, names: list[str], entries: list[dict[str, Any]], result: Choice) -> None:
+    output.line()
+    output.table(standings(names, result.certificates, result.index), "<>><")
+    output.line()
+    best = result.certificate
+    tied = sum((one.threshold, one.risk) == (best.threshold, best.risk) for one in result.certificates) > 1
+    output.row(
+        "Best",
+        f"{names[result.index]} has the best certificate{', and is the first of a tie' * tied}. The "
+        f"{len(names)} policies share beta, so choosing among them costs no further confidence. A small lead "
+        "does not prove a better policy.",
+    )
+    rows = zip(names, entries, result.certificates, strict=True)
+    listing = [{"name": name, **entry, "certificate": one.to_dict()} for name, entry, one in rows]
+    output.record(policies=listing, best=names[result.index])
+
+
+def _evidence(
+    model: UPMDP, policies: list[Policy], scenarios: Scenarios, result: Choice, beta: float, where: Any
+) -> list[Evidence]:
+    from certify._values import bracketed
+
+    from ._report.evidence import with_curve
+
+    return [
+        with_curve(model, scenarios, certificate, *bracketed(model, policy, scenarios, **where), beta)
+        for policy, certificate in zip(policies, result.certificates, strict=True)
+    ]

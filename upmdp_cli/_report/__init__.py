@@ -1,0 +1,1 @@
+"""The page that `--report` writes. Only `request` is light enough to import before a command runs."""

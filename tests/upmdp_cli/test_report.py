@@ -86,7 +86,7 @@ def test_the_page_has_the_figures_of_an_independent_calculation(toy):
     unseen = toy.sample(300, seed=0, start=300)
     values = unseen.values[:, toy.parameters.index("p01")]
     gaps = certify.optimum(toy, unseen) - values
-    assert f"draw {300 + values.argmin()} value {values.min():.4g}" in text
+    assert f"draw {300 + values.argmin()} value {np.floor(1e4 * values.min()) / 1e4:g} " in text
     assert f"Largest gap {gaps.mean():.3g} {gaps.max():.3g}" in text
     assert f"Shift p01 {np.sort(values)[:30].mean():.3g} {values.mean():.3g}" in text
     assert "separate guarantee, with its own beta of 1e-05" in text
@@ -140,7 +140,7 @@ def test_when_minimising_the_worst_is_the_highest_and_its_cause_stands_out(own):
     model = own(stats.uniform(0.1, 0.8), idle=40, reward=True, maximise=False)
     _, text, _ = report("solve Toy --agent nominal --samples 5 --holdout 200")
     chances = model.sample(200, seed=0, start=5).values[:, 0]
-    assert f"Parameters draw {5 + chances.argmin()} value {1 / chances.min():.4g}" in text
+    assert f"Parameters draw {5 + chances.argmin()} value {np.ceil(1e3 / chances.min()) / 1e3:g} " in text
     assert "Of the 41 parameters" in text
     assert "Shift p " in text
     assert "idle" not in text.split("Shift")[1]
@@ -258,7 +258,7 @@ def test_in_a_browser(own, tmp_path):
         assert browser.evaluate("document.querySelectorAll('script, [onerror]').length") == 0
         assert browser.evaluate("document.title") == f"3 policies compared on {ODD}"
         assert f"{ODD} = " in browser.evaluate("document.body.innerText")
-        command = browser.evaluate("document.querySelector('pre').textContent")
+        command = browser.evaluate("document.querySelector('pre').innerText")
         assert shlex.split(command) == ["upmdp", *typed, "--report", "out.html", "--json"]
 
         # The same checks notice a page that is not self-contained.

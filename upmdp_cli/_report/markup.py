@@ -24,6 +24,7 @@ h2 { font-size: 1.2rem; margin: 2rem 0 .5rem; padding-top: .75rem; border-top: 1
 .doubt { background: #fff4e0; border-color: #b25e00 }
 .pair { display: grid; grid-template-columns: 3fr 2fr; gap: 0 1.5rem; align-items: start }
 .pair, tr, pre, .claim { break-inside: avoid }
+.wide { overflow-x: auto }
 img { width: 100%; height: auto }
 dl { display: grid; grid-template-columns: 8rem 1fr; gap: .3rem 1rem }
 dt { font-weight: 600 }
@@ -41,7 +42,7 @@ pre { white-space: pre-wrap; background: #f3f4f6; padding: .75rem }
   table { font-size: .85rem; width: 100% }
   th, td { padding-right: .5rem }
 }
-@media print { body { font-size: 10pt; padding: 0 } }
+@media print { body { font-size: 10pt; padding: 0 } .wide { overflow: visible } }
 """
 # Small enough for its text to be read at the width of a phone.
 _INCHES = (4.6, 2.9)
@@ -81,7 +82,7 @@ def table(rows: Sequence[Sequence[str]], numbers: Sequence[int] = ()) -> Html:
         tag("tr", *(tag("td", cell, style="number" * (i in numbers)) for i, cell in enumerate(row)))
         for row in rows[1:]
     )
-    return tag("table", tag("thead", head), tag("tbody", *body))
+    return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), style="wide")
 
 
 def figure(draw: Callable[[Axes], object], description: str, *beside: str) -> Html:

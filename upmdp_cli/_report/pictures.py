@@ -33,7 +33,9 @@ def values(evidence: Sequence[Evidence]) -> Html:
     )
     text += f"scenarios; {'higher' if maximise else 'lower'} is better. "
     order = np.array([0, 0.5, 1] if maximise else [1, 0.5, 0])
-    cells = [[f"{x:.4g}" for x in np.quantile(some, order, method="nearest")] for some in found]
+    cells = [
+        [format_threshold(x, maximise) for x in np.quantile(some, order, method="nearest")] for some in found
+    ]
     summary = _by_policy(evidence, ["Worst", "Median", "Best"], cells)
     if len(evidence) > 1:
         text += "A line spans the finite ones, a bar the middle half, and a black mark is the threshold."
@@ -68,7 +70,7 @@ def risk(evidence: Sequence[Evidence]) -> Html:
     if evidence[0].certificate.existence:
         text += " It is about each environment's own best policy, and not about a single one."
     least = max(curve.risks[0] for curve in curves)
-    risks = [risk for risk in _RISKS if risk >= least][:4]
+    risks = [risk for risk in _RISKS if risk >= least][:3]
     cells = [
         [
             format_threshold(curve.certificate(risk=risk).threshold, evidence[0].model.maximise)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 import certify
+from certify._certificate import format_threshold
 from upmdp_gym._arrays import Floats, Ints
 
 from .._axes import flat
@@ -33,11 +34,14 @@ def worst_scenarios(one: Evidence, seed: int, threads: int | None) -> Html:
         shown = range(len(names)) if len(names) <= _EACH else _largest((row - mean) / spread, _EACH)
         return tag("div", *(tag("div", f"{names[i]} = {row[i]:.4g} (mean {mean[i]:.3g})") for i in shown))
 
-    lines = [short_names(worst), [f"value {value:.4g}" for value in one.values[positions]]]
+    def rounded(kind: str, numbers: Floats) -> list[str]:
+        return [f"{kind} {format_threshold(number, one.model.maximise)}" for number in numbers]
+
+    lines = [short_names(worst), rounded("value", one.values[positions])]
     text = ""
     if not one.certificate.existence:
         try:
-            lines.append([f"optimum {x:.4g}" for x in certify.optimum(one.model, worst, threads=threads)])
+            lines.append(rounded("optimum", certify.optimum(one.model, worst, threads=threads)))
             text = "Where the optimum is poor too, no policy would have done well. "
         except (ArithmeticError, ValueError) as error:
             text = f"Their optimum could not be computed: {error}. "

@@ -1,6 +1,6 @@
 """Chooses among policies by their certificates, and pays for having looked."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from upmdp_gym import UPMDP
 from upmdp_gym._checks import within
 
 from ._certificate import Certificate
-from ._holdout import holdout, nonempty
+from ._holdout import Measured, measure, nonempty
 from ._independence import check_independent
 from ._plan import share
 from ._policy import Policy, as_policy, fitted
@@ -50,18 +50,30 @@ def best_of(
     Each of the m policies is certified as by `holdout`, with beta / m, so the choice is as sure as a
     single certificate. The list must be complete before you look at the scenarios. The first wins a tie.
     """
+    rule = {"beta": beta, "risk": risk, "discard": discard, "threshold": threshold}
+    where = {"threads": threads, "client": client}
+    return choose(model, policies, scenarios, rule, independent, tolerance, where)[0]
+
+
+def choose(
+    model: UPMDP,
+    policies: Iterable[Any],
+    scenarios: Any,
+    rule: Mapping[str, Any],
+    independent: bool,
+    tolerance: float,
+    where: Mapping[str, Any],
+) -> tuple[Choice, list[Measured]]:
+    """`best_of`, with each policy's values. The last four arguments are those of `measure`."""
     if not np.iterable(policies) or not (given := [as_policy(model, policy) for policy in policies]):
         raise ValueError("policies must be a list of one or more policies")
-    beta, scenarios = within("beta", beta, 0, 1), nonempty(model, scenarios)
+    beta, scenarios = within("beta", rule["beta"], 0, 1), nonempty(model, scenarios)
     for policy in given:
         check_independent(scenarios, policy.training, independent=independent)
-    rule: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}
-    rule |= {"beta": share(beta, len(given)), "tolerance": tolerance, "independent": independent}
-    rule |= {"threads": threads, "client": client}
-    certificates = tuple(
-        replace(holdout(model, policy, scenarios, **rule), beta=beta, method="best_of") for policy in given
-    )
+    rule = {**rule, "beta": share(beta, len(given))}
+    found = [measure(model, policy, scenarios, rule, independent, tolerance, where) for policy in given]
+    certificates = tuple(replace(one.certificate, beta=beta, method="best_of") for one in found)
     merits = [(c.threshold if model.maximise else -c.threshold, -c.risk) for c in certificates]
     index = merits.index(max(merits))
     chosen = fitted(given[index], model, scenarios) if len(given) > 1 else given[index]
-    return Choice(index=index, policy=chosen, certificates=certificates)
+    return Choice(index=index, policy=chosen, certificates=certificates), found

@@ -21,12 +21,11 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
 
 from ._binomial import rounding
-from ._certificate import Certificate, certificate_for, format_confidence, format_risk
-from ._holdout import nonempty
-from ._independence import check_independent
+from ._certificate import Certificate, format_confidence, format_risk
+from ._holdout import Measured, measure
 from ._order_statistics import checked_threshold, misses, safe_values
 from ._policy import as_policy
-from ._values import TOLERANCE, bracketed
+from ._values import TOLERANCE
 
 _KNOTS = 1500  # limits that are computed from each end; those between are interpolated
 
@@ -85,15 +84,19 @@ def risk_curve(
     client: Any = None,
 ) -> RiskCurve:
     """Threshold against risk, under the conditions of `holdout`. Each point is a little more cautious."""
-    policy, scenarios = as_policy(model, policy), nonempty(model, scenarios)
-    beta = within("beta", beta, 0, 1)
-    reason = check_independent(scenarios, policy.training, independent=independent, model=model)
-    values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)
-    safe = np.sort(safe_values(model, values, errors))
-    thresholds, risks = safe if model.maximise else safe[::-1], simultaneous_risks(len(safe), beta)
+    where = {"threads": threads, "client": client}
+    found = measure(model, as_policy(model, policy), scenarios, {"beta": beta}, independent, tolerance, where)
+    return curve_of(model, found)
+
+
+def curve_of(model: UPMDP, found: Measured) -> RiskCurve:
+    """The curve of a hold-out certificate's values, at that certificate's beta."""
+    safe = np.sort(safe_values(model, found.values, found.errors))
+    thresholds = safe if model.maximise else safe[::-1]
+    risks = simultaneous_risks(len(safe), found.certificate.beta)
     thresholds.flags.writeable = risks.flags.writeable = False
-    fields = {"threshold": thresholds[0], "risk": risks[0], "support": 1, "method": "risk_curve"}
-    return RiskCurve(thresholds, risks, certificate_for(model, scenarios, beta=beta, reason=reason, **fields))
+    fields: dict[str, Any] = {"threshold": thresholds[0], "risk": risks[0], "support": 1, "discarded": 0}
+    return RiskCurve(thresholds, risks, replace(found.certificate, method="risk_curve", **fields))
 
 
 def simultaneous_risks(n: int, beta: float) -> Floats:

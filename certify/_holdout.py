@@ -1,18 +1,20 @@
 """Certifies a policy on scenarios that it has not seen."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
-from upmdp_gym._arrays import Ints
+from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import within
 
 from ._certificate import Certificate
 from ._independence import check_independent
 from ._order_statistics import Rule, checked_threshold, misses
-from ._policy import as_policy
-from ._values import TOLERANCE, bracketed
+from ._policy import Policy, as_policy
+from ._values import TOLERANCE, bracketed, bracketed_optimum
 
 
 def holdout(
@@ -46,11 +48,43 @@ def holdout(
     `independent=True` vouches for scenarios that only look suspect: rows that equal training rows,
     or a subset taken with an index array.
     """
-    policy, scenarios = as_policy(model, policy), nonempty(model, scenarios)
-    reason = check_independent(scenarios, policy.training, independent=independent, model=model)
-    rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
-    values, errors = bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)
-    return rule.certificate(model, scenarios, values, errors, reason=reason)
+    rule = {"beta": beta, "risk": risk, "discard": discard, "threshold": threshold}
+    where = {"threads": threads, "client": client}
+    return measure(
+        model, as_policy(model, policy), scenarios, rule, independent, tolerance, where
+    ).certificate
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A certificate, with the values (N,) and error bounds that it rests on."""
+
+    certificate: Certificate
+    values: Floats
+    errors: Floats
+
+
+def measure(
+    model: UPMDP,
+    policy: Policy | None,
+    scenarios: Any,
+    rule: Mapping[str, Any],
+    independent: bool,
+    tolerance: float,
+    where: Mapping[str, Any],
+) -> Measured:
+    """`holdout`, or with no policy `per_scenario`. `rule` is for `Rule.choose`, `where` for `bracketed`."""
+    scenarios, training = nonempty(model, scenarios), () if policy is None else policy.training
+    reason = check_independent(scenarios, training, independent=independent, model=model)
+    chosen, kind = Rule.choose(len(scenarios), **rule), dict[str, Any]()
+    if policy is None:
+        values, errors = bracketed_optimum(model, scenarios, tolerance, **where)
+        kind = {"method": "per_scenario", "existence": True}
+    else:
+        values, errors = bracketed(model, policy, scenarios, tolerance, **where)
+    return Measured(
+        chosen.certificate(model, scenarios, values, errors, reason=reason, **kind), values, errors
+    )
 
 
 def support(

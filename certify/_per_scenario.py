@@ -6,10 +6,8 @@ from upmdp_gym import UPMDP
 
 from ._certificate import Certificate
 from ._engine.system import compiled
-from ._holdout import nonempty
-from ._independence import check_independent
-from ._order_statistics import Rule
-from ._values import TOLERANCE, bracketed_optimum
+from ._holdout import measure
+from ._values import TOLERANCE
 
 
 def per_scenario(
@@ -31,10 +29,6 @@ def per_scenario(
     parameters, and no single policy need come close. The arguments are those of `holdout`.
     """
     compiled(model)
-    scenarios = nonempty(model, scenarios)
-    reason = check_independent(scenarios, independent=independent)
-    rule = Rule.choose(len(scenarios), beta, risk=risk, discard=discard, threshold=threshold)
-    values, errors = bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)
-    return rule.certificate(
-        model, scenarios, values, errors, reason=reason, method="per_scenario", existence=True
-    )
+    rule = {"beta": beta, "risk": risk, "discard": discard, "threshold": threshold}
+    where = {"threads": threads, "client": client}
+    return measure(model, None, scenarios, rule, independent, tolerance, where).certificate

@@ -23,10 +23,9 @@ from ._standings import standings
 from ._supply import SAMPLES, Draws, Rows, Selection, scenarios_option, show_note, show_scenarios, supply
 
 if TYPE_CHECKING:
-    from certify import Choice, Policy
-    from upmdp_gym import UPMDP, Provenance, Scenarios
+    from certify import Choice
+    from upmdp_gym import Provenance, Scenarios
 
-    from ._report.evidence import Evidence
 
 MOST_POLICIES = 10  # a picture has this many colours
 
@@ -80,8 +79,12 @@ def compare_command(
     and the best one may be quoted as it stands.
     """
     import certify
+    from certify._best_of import choose
     from certify._plan import share
+    from certify._values import TOLERANCE
     from upmdp_gym._checks import within
+
+    from ._report.evidence import with_curve
 
     fittings = _fittings(listed, {"iterations": iterations, "time_limit": time_limit})
     names = [fitting.agent for fitting in fittings] + [str(file) for file in files]
@@ -116,9 +119,11 @@ def compare_command(
         entries.append({"policy": output.take("policy")})
     show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
     policies = [agent.policy for agent in learners] + saved
-    settings = {"beta": guarantee.beta, "independent": guarantee.independent, **guarantee._rule(model)}
+    rule = {"beta": guarantee.beta, **guarantee._rule(model)}
     with machines.connected() as where:
-        result = certify.best_of(model, policies, holdout.scenarios, **settings, **where)
+        result, found = choose(
+            model, policies, holdout.scenarios, rule, guarantee.independent, TOLERANCE, where
+        )
         _show(output, names, entries, result)
         guarantee.show(output, model, result.certificate, holdout.scenarios, "tested")
         if out is not None:
@@ -127,7 +132,10 @@ def compare_command(
         output.record(out=out and str(out))
         if report is not None:
             histories = [agent.history for agent in learners] + [None] * len(saved)
-            evidence = _evidence(model, policies, holdout.scenarios, result, each.beta, where)
+            evidence = [
+                replace(with_curve(model, holdout.scenarios, one), certificate=certificate)
+                for one, certificate in zip(found, result.certificates, strict=True)
+            ]
             described = zip(evidence, names, histories, strict=True)
             report.write(output, [replace(e, name=n, history=h) for e, n, h in described], result.index)
     output.finish()
@@ -197,16 +205,3 @@ def _show(output: Output, names: list[str], entries: list[dict[str, Any]], resul
     rows = zip(names, entries, result.certificates, strict=True)
     listing = [{"name": name, **entry, "certificate": one.to_dict()} for name, entry, one in rows]
     output.record(policies=listing, best=names[result.index])
-
-
-def _evidence(
-    model: UPMDP, policies: list[Policy], scenarios: Scenarios, result: Choice, beta: float, where: Any
-) -> list[Evidence]:
-    from certify._values import bracketed
-
-    from ._report.evidence import with_curve
-
-    return [
-        with_curve(model, scenarios, certificate, *bracketed(model, policy, scenarios, **where), beta)
-        for policy, certificate in zip(policies, result.certificates, strict=True)
-    ]

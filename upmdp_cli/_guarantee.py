@@ -66,25 +66,19 @@ class Guarantee:
         keep: bool = False,
     ) -> Evidence:
         """With no policy, each scenario plays its own best one. `keep` keeps the values, for a report."""
-        import certify
+        from certify._holdout import measure
+        from certify._policy import as_policy
+        from certify._values import TOLERANCE
 
-        from ._report.evidence import Evidence, certified
+        from ._report.evidence import Evidence, with_curve
 
         show_scenarios(output, "Tested on", "holdout", scenarios, "unseen scenario")
-        settings = {"beta": self.beta, "independent": self.independent, **self._rule(model)}
+        rule = {"beta": self.beta, **self._rule(model)}
+        policy = None if policy is None else as_policy(model, policy)
         with machines.connected() as where:
-            if keep:
-                found = certified(model, policy, scenarios, where, **settings)
-            elif policy is None:
-                found = Evidence(
-                    model, scenarios, certify.per_scenario(model, scenarios, **settings, **where)
-                )
-            else:
-                found = Evidence(
-                    model, scenarios, certify.holdout(model, policy, scenarios, **settings, **where)
-                )
+            found = measure(model, policy, scenarios, rule, self.independent, TOLERANCE, where)
         self.show(output, model, found.certificate, scenarios, "tested")
-        return found
+        return with_curve(model, scenarios, found) if keep else Evidence(model, scenarios, found.certificate)
 
     def show(
         self, output: Output, model: UPMDP, certificate: Certificate, scenarios: Scenarios, role: str

@@ -18,6 +18,7 @@ import agents
 import certify
 import upmdp_gym
 from certify import _values
+from certify._holdout import measure
 from tests.browser import chromium
 from upmdp_cli import main
 from upmdp_cli._models import ModelChoice
@@ -100,14 +101,13 @@ def test_the_page_has_the_figures_of_an_independent_calculation(toy):
 def test_one_evaluation_gives_the_library_s_certificate_and_curve(own, rule, maximise):
     model = own(stats.uniform(), falls=True, maximise=maximise)
     policy, scenarios = certify.DeterministicPolicy(np.zeros(3, int)), model.sample(60, seed=0)[range(50)]
-    found = evidence.certified(model, policy, scenarios, {}, beta=0.01, independent=False, **rule)
+    measured = measure(model, policy, scenarios, {"beta": 0.01, **rule}, False, 1e-8, {})
+    found = evidence.with_curve(model, scenarios, measured)
     curve = certify.risk_curve(model, policy, scenarios, beta=0.01)
     assert found.certificate == certify.holdout(model, policy, scenarios, beta=0.01, **rule)
     assert not found.certificate.rigorous
     for risk in curve.risks[:-1]:
         assert found.curve.certificate(risk=risk) == curve.certificate(risk=risk)
-    baseline = evidence.certified(model, None, scenarios, {}, beta=0.01, independent=False, **rule)
-    assert baseline.certificate == certify.per_scenario(model, scenarios, beta=0.01, **rule)
 
 
 def test_the_holdout_is_evaluated_once_and_the_optimum_on_a_stated_part(monkeypatch):

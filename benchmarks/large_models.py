@@ -6,6 +6,8 @@ run takes ten minutes or 8 GB, or is more than 0.001 worse than that policy.
 
 import sys
 
+from certify._certificate import format_risk, format_threshold
+
 from .timed_solve import solve
 
 MODELS = ("Zeroconf-2", "Zeroconf-5", "BRP-4096-5", "SAV2-100-10-10")
@@ -19,12 +21,13 @@ def main(names):
         ours = solve(name, "--samples 200")
         value, certificate = ours.report["fit"]["value"], ours.report["certificate"]
         rival = solve(name, "--samples 200 --agent interval --holdout 1").report["fit"]["value"]
-        lead = value - rival if certificate["maximise"] else rival - value
+        maximise = certificate["maximise"]
+        lead = value - rival if maximise else rival - value
         passed &= ours.seconds < 600 and ours.gigabytes < 8 and lead >= -1e-3
         print(
             f"| `{name}` | {ours.seconds:.0f} | {ours.gigabytes:.1f} | {value:.6g} | {rival:.6g} "
-            f"| {'≥' if certificate['maximise'] else '≤'} {certificate['threshold']:.6g} "
-            f"| {certificate['risk']:.4f} |",
+            f"| {'≥' if maximise else '≤'} {format_threshold(certificate['threshold'], maximise)} "
+            f"| {format_risk(certificate['risk'])} |",
             flush=True,
         )
     return passed

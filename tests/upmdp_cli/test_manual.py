@@ -124,7 +124,7 @@ def test_the_flights_are_filmed(example):
 
 def test_a_short_training_of_the_uav(example):
     pytest.importorskip("sb3_contrib")
-    assert example("ppo_uav.py", "0", "8192", "24").count("at least") == 3
+    assert example("ppo_uav.py", "0", "8192", "30").count("at least") == 3
 
 
 def test_every_option_is_documented():

@@ -132,9 +132,9 @@ def show_model(output: Output, model: UPMDP, choice: ModelChoice) -> None:
 def _meaning(model: UPMDP) -> str:
     if model._objective.reward is not None:
         return "the expected reward that a run collects"
-    return "the probability that a run " + (
-        "stays safe" if model._objective.complement else "reaches the goal"
-    )
+    if model._objective.complement:
+        return "the probability that a run stays safe"
+    return f"the probability that a run reaches {'the goal' if model.maximise else 'those states'}"
 
 
 def show_policy(output: Output, model: UPMDP, file: Path, policy: Policy) -> None:

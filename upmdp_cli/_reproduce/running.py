@@ -60,19 +60,18 @@ def _name(job: Job) -> str:
 
 
 def _report(output: Output, results: Results, seed: int, drawn: list[Path], folder: Path) -> None:
-    parts = []
-    for table in tables(results, seed):
-        output.line(f"\n{table.title}")
-        output.table(table.lines, table.alignment)
-        output.line(table.note)
-        parts.append(table.markdown())
-    if sentence := verdict(results):
-        output.line(f"\n{sentence}")
-        parts.append(f"{sentence}\n")
+    shown, sentence = tables(results, seed), verdict(results)
+    parts = [table.markdown() for table in shown] + [f"{sentence}\n"] * bool(sentence)
     parts += [f"![{path.stem.replace('-', ' ')}]({path.name})\n" for path in drawn]
     page = folder / "results.md"
     with atomic_write(page) as file:
         file.write("\n".join(parts).encode())
+    for table in shown:
+        output.line(f"\n{table.title}")
+        output.table(table.lines, table.alignment)
+        output.line(table.note)
+    if sentence:
+        output.line(f"\n{sentence}")
     output.line(f"\nSaved {', '.join(map(str, (page, *drawn)))}.")
     gaps = shortfalls(results)
     output.record(

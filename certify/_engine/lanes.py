@@ -62,11 +62,6 @@ def pack(columns: Floats) -> Floats:
     return packed
 
 
-def columns_of(packed: Floats, lanes: NDArray[Any]) -> Floats:
-    """(rows, n): the lanes that a (blocks, LANES) mask picks."""
-    return packed.transpose(1, 0, 2)[:, lanes]
-
-
 class _Vector(types.Type):
     def __init__(self, scalar: Any) -> None:
         self.scalar = scalar

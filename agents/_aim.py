@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from upmdp_gym._arrays import Floats, Ints
 
@@ -54,6 +54,8 @@ class Aim:
         if self.risk is None:
             shares = np.exp(-np.minimum(gaps, 600))
             return least - temperature * math.log(shares.mean()), shares / shares.sum()
+        from scipy import optimize  # slow to import, and only a fit for a risk gets here
+
         level = _CERTIFIED_SHARE * self.risk
         shift = special.logit(level)
         edge = optimize.brentq(

@@ -28,6 +28,7 @@ TOLERANCE = 1e-8
 _FINEST = 1e-14
 # A mixed policy's members share one pass over the scenarios: this many, with this many terms in all.
 _TOGETHER, _TERMS = 16, 1 << 22
+_TERMS_A_NUMBER = 32  # so that a large model's batch is short, although its table is small
 _BLOCKS = 16  # of draws, in one part of the work
 
 
@@ -126,7 +127,7 @@ def _anywhere(
     if client is None:
         return _weighted_sum(model, problems, tolerance, threads, scenarios)
     batches.thread_count(threads)
-    step = batches.batch_size(_width(problems))
+    step = _least_part(problems)
     return _cluster.run(client, model, scenarios, partial(_on_worker, pose, tolerance), step)
 
 
@@ -143,7 +144,8 @@ def solve_problem(
 def _weighted_sum(
     model: UPMDP, problems: Weighted, tolerance: float, threads: int | None, scenarios: Scenarios
 ) -> tuple[Floats, Floats]:
-    recipe, width = compiled(model), _width(problems)
+    recipe = compiled(model)
+    width = max(recipe.system.n_entries, _size(problems) // _TERMS_A_NUMBER)
     values, errors = np.zeros(len(scenarios)), np.zeros(len(scenarios))
 
     def work(part: slice) -> None:
@@ -157,9 +159,11 @@ def _weighted_sum(
                 errors[part][batch] += weight * error
 
     # A block that two parts share is drawn by both, so a part spans several, if that leaves enough parts.
-    threads = batches.thread_count(threads)
-    span = min(_BLOCKS * scenarios._block(), len(scenarios) // (4 * threads))
-    for _ in batches.run(work, len(scenarios), width, threads, max(1, span // batches.batch_size(width))):
+    threads, least = batches.thread_count(threads), _least_part(problems)
+    span = max(_BLOCKS * scenarios._block(), batches.batch_size(width))
+    if threads > 1:
+        span = min(span, len(scenarios) // (4 * threads))
+    for _ in batches.run(work, len(scenarios), least * max(1, span // least), threads):
         pass
     return values, errors
 
@@ -180,8 +184,13 @@ def _proven(
     return _clipped(model, values), errors
 
 
-def _width(problems: Weighted) -> int:
-    return max(problem.width for _, problem in problems)
+def _size(problems: Weighted) -> int:
+    return max(problem.size for _, problem in problems)
+
+
+def _least_part(problems: Weighted) -> int:
+    """Enough scenarios to fill wide lanes, and to be worth handing to a thread."""
+    return 2 * batches.batch_size(_size(problems))
 
 
 def _clipped(model: UPMDP, values: Floats) -> Floats:

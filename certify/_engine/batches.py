@@ -29,32 +29,33 @@ def thread_count(threads: int | None) -> int:
 
 def batch_size(width: int) -> int:
     """For scenarios that each need `width` numbers."""
-    return LANES * max(1, _NUMBERS // (LANES * max(width, 16)))
+    blocks = max(1, _NUMBERS // (LANES * max(width, 16)))
+    return LANES * (blocks - blocks % 2 or 1)  # wide lanes take two blocks
 
 
-def batches(count: int, width: int, joined: int = 1) -> Iterator[slice]:
-    """Consecutive parts of `count` scenarios, of `joined` batches each."""
-    size = joined * batch_size(width)
+def parts(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
-def run(
-    work: Callable[[slice], Result], count: int, width: int, threads: int | None, joined: int = 1
-) -> Iterator[Result]:
-    """The result of each batch, in order. The batches don't depend on the number of threads."""
+def batches(count: int, width: int) -> Iterator[slice]:
+    return parts(count, batch_size(width))
+
+
+def run(work: Callable[[slice], Result], count: int, size: int, threads: int | None) -> Iterator[Result]:
+    """The result for each `size` of the scenarios, in order."""
 
     def quietly(part: slice) -> Result:
         with np.errstate(all="ignore"):  # a lane that fails holds NaN until another method takes over
             return work(part)
 
     threads = thread_count(threads)
-    if threads == 1 or count <= joined * batch_size(width):
-        yield from map(quietly, batches(count, width, joined))
+    if threads == 1 or count <= size:
+        yield from map(quietly, parts(count, size))
         return
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
     try:
-        for part in batches(count, width, joined):
+        for part in parts(count, size):
             pending.append(pool.submit(quietly, part))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()

@@ -10,7 +10,7 @@ import numpy as np
 
 from upmdp_gym._arrays import Bools, Floats, Ints
 
-from .batches import by_graph
+from .batches import batches, by_graph
 from .system import System
 
 Method = Callable[[Floats, float], tuple[Floats, Floats]]
@@ -37,6 +37,17 @@ def has_zeros(table: Floats, entries: Ints) -> Bools:
     return np.asarray((table[entries] == 0).any(axis=0))
 
 
+def in_batches(method: Method, width: int) -> Method:
+    """For a method that holds `width` numbers for every scenario that it is given."""
+
+    def solve(table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        found = [method(table[:, part], tolerance) for part in batches(table.shape[1], width)]
+        values, errors = zip(*found, strict=True)
+        return np.concatenate(values), np.concatenate(errors)
+
+    return solve
+
+
 class Problem(ABC):
     """Something to compute for each scenario of a system.
 
@@ -51,8 +62,8 @@ class Problem(ABC):
 
     @property
     @abstractmethod
-    def width(self) -> int:
-        """About how many numbers a scenario needs."""
+    def size(self) -> int:
+        """How many terms are left to solve."""
 
     @abstractmethod
     def _on_graph(self, present: Bools) -> Self: ...

@@ -5,8 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from upmdp_gym._arrays import Bools, Floats, Ints, owners
 
@@ -15,6 +13,8 @@ from .lanes import at, fma, kernel, like, load, store
 from .system import System
 
 Choices = tuple[Ints, Ints, Ints, Ints, Ints]
+
+_OWN_SEGMENT = 32  # states in a component
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,12 @@ class Chain(System):
     @property
     def infinite(self) -> bool:
         return self.reward is not None and bool(self.initial[self.sink] > 0)
+
+    @cached_property
+    def segment_ptr(self) -> Ints:
+        """What an iterative method solves at one time: a large component, or a run of small ones."""
+        large = np.flatnonzero(np.diff(self.component_ptr) >= _OWN_SEGMENT)
+        return np.union1d(self.component_ptr[np.concatenate([large, large + 1])], [0, self.n])
 
     @cached_property
     def terms(self) -> tuple[Ints, Ints, Ints, Ints]:
@@ -99,16 +105,14 @@ def cut(
     return _chain(system, used, present, order, component_ptr, node)
 
 
-def nearest_first(chain: Chain) -> Chain:
-    """The same chain with each component's states nearest the goal first: the way in which value flows."""
-    size = chain.n + 2
-    pointers = np.concatenate([chain.row_ptr, chain.row_ptr[[-1, -1]]])
-    forward = sparse.csr_array((np.ones(len(chain.target)), chain.target, pointers), shape=(size, size))
-    found = csgraph.breadth_first_order(forward.T, chain.goal, return_predecessors=False)
-    rank = np.full(size, size)
-    rank[found] = np.arange(len(found))
-    order = np.argsort(owners(chain.component_ptr) * (size + 1) + rank[: chain.n], kind="stable")
-    node = np.arange(size, dtype=np.int32)
+def farthest_first(chain: Chain) -> Chain:
+    """The same chain with each component's states farthest from the start first.
+
+    Few terms then lead to a later state, so one sweep carries value a long way.
+    """
+    rank = _discovery(chain.row_ptr, chain.target, chain.starts)[: chain.n]
+    order = np.argsort(owners(chain.component_ptr) * (chain.n + 3) - rank, kind="stable")
+    node = np.arange(chain.n + 2, dtype=np.int32)
     node[order] = np.arange(chain.n)
     used, present = np.ones(chain.n_choices, dtype=bool), np.ones(chain.n_entries, dtype=bool)
     ordered = _chain(chain, used, present, order, chain.component_ptr, node)
@@ -211,6 +215,27 @@ def _components(
 
 
 @kernel
+def _discovery(row_ptr: Ints, target: Ints, starts: Ints) -> Ints:
+    """Each node's place in a breadth-first search, with 0 for all the starts and n + 2 if it is not met."""
+    size = len(row_ptr) + 1
+    rank, queue = np.empty(size, np.int64), np.empty(size, np.int64)
+    for node in range(size):
+        rank[node] = size
+    head, length = 0, len(starts)
+    for place in range(length):
+        queue[place], rank[starts[place]] = starts[place], 0
+    while head < length:
+        node = queue[head]
+        head += 1
+        if node < size - 2:
+            for term in range(row_ptr[node], row_ptr[node + 1]):
+                if rank[target[term]] == size:
+                    queue[length], rank[target[term]] = target[term], length
+                    length += 1
+    return rank
+
+
+@kernel
 def _renumber(
     choice_ptr: Ints,
     term_ptr: Ints,
@@ -259,7 +284,8 @@ def _rewards(choice_ptr: Ints, reward: Ints, tables: Floats, policies: Floats, x
 @kernel
 def _start_value(starts: Ints, initial: Floats, xs: Floats, result: Floats) -> None:
     for block in range(len(xs)):
-        x, value = xs[block], like(xs, 0)
+        x = xs[block]
+        value = like(x, 0)
         for state in starts:
             value = fma(load(x, state), load(initial, state), value)
         store(result, block, value)

@@ -8,9 +8,10 @@ import numpy as np
 from upmdp_gym._arrays import Bools, Floats
 
 from . import lanes, precise
-from .bracket import Method, Problem, has_zeros
+from .bracket import Method, Problem, has_zeros, in_batches
 from .chain import cut
 from .elimination import UNDERFLOW, Elimination, Prepare
+from .flow import Flow
 from .lumping import lumped
 from .refinement import refine
 from .solver import Solver
@@ -32,8 +33,8 @@ class Evaluation(Problem):
         self._weights = weights[self._chain.source][None]
 
     @property
-    def width(self) -> int:
-        return self._solver.width
+    def size(self) -> int:
+        return len(self._chain.target)
 
     def _on_graph(self, present: Bools) -> "Evaluation":
         return Evaluation(self.system, self._given, present)
@@ -42,30 +43,39 @@ class Evaluation(Problem):
         return ~has_zeros(table, self._fragile)
 
     def _quick(self) -> Iterator[Method]:
+        probability = self._chain.reward is None
         if self._chain.infinite:
             yield infinite
-        elif self._solver.direct:
-            yield from self._direct()
-        else:
-            if self._solver.sweepable and self._chain.reward is None:
-                yield self._squeeze
-            for prepare in self._solver.preparations(thorough=False):
-                yield partial(self._refine, prepare)
+            return
+        if probability and self._chain.acyclic:
+            yield self._squeeze
+        if self._solver.direct:
+            yield from self._by_elimination()
+        elif probability:
+            yield self._flow
+        yield from self._by_refinement(self._solver.preparations(thorough=False))
 
     def _slow(self) -> Iterator[Method]:
         if not self._solver.direct:
-            yield from self._direct()
+            yield from self._by_elimination()
+        yield from self._by_refinement(self._solver.preparations(quick=False))
         yield lambda table, _: precise.evaluate(self._chain, self._weights[0], table)
 
     @cached_property
     def _squeeze(self) -> Squeeze:
         return Squeeze(self._chain, self._weights[0])
 
-    def _direct(self) -> Iterator[Method]:
+    @cached_property
+    def _flow(self) -> Flow:
+        return Flow(self._chain, self._weights[0])
+
+    def _by_elimination(self) -> Iterator[Method]:
         if (elimination := self._solver.elimination) is not None:
-            yield partial(self._eliminate, elimination)
-            # On a very large chain, the residual can show more than the bound known in advance.
-            yield partial(self._refine, elimination.prepare)
+            yield in_batches(partial(self._eliminate, elimination), self._solver.width)
+
+    def _by_refinement(self, preparations: Iterator[Prepare]) -> Iterator[Method]:
+        """Even with elimination, a very large chain's residual can show more than the bound known before."""
+        return (in_batches(partial(self._refine, prepare), self._solver.width) for prepare in preparations)
 
     def _eliminate(self, elimination: Elimination, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
         packed = lanes.pack(table)

@@ -36,26 +36,20 @@ from .lanes import (
 Pattern = tuple[Ints, Ints, Ints, Ints, Ints]
 
 MOST_ITERATIONS = 150
-_OWN_SEGMENT = 32  # states in a component
 
 
 class Krylov:
-    """Converges fast if few terms lead to a later state, or else in the order of `nearest_first`.
-
-    It solves one segment after another: a large component, or a run of small ones.
-    """
+    """Solves one segment after another. It converges fastest if few terms lead to a later state."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._inner = np.flatnonzero(chain.target < chain.n)
         self._ends = owners(chain.row_ptr)[self._inner], chain.target[self._inner].astype(np.int64)
-        large = np.flatnonzero(np.diff(chain.component_ptr) >= _OWN_SEGMENT)
-        self._segment_ptr = np.union1d(chain.component_ptr[np.concatenate([large, large + 1])], [0, chain.n])
         self._forward = self._pattern(*self._ends)
         self._shadow = np.random.default_rng(0).random(chain.n)
 
     def _pattern(self, rows: Ints, columns: Ints) -> Pattern:
-        chain, segment = self._chain, owners(self._segment_ptr)
+        chain, segment = self._chain, owners(self._chain.segment_ptr)
 
         def parts(rows: Ints, columns: Ints) -> Ints:
             return 3 * rows + np.where(segment[rows] == segment[columns], 1 + (columns > rows), 0)
@@ -87,9 +81,8 @@ class Krylov:
         matrix = tuple(lanes.empty(blocks, rows, dtype) for rows in (len(self._inner), n, n))
         _assemble(self._chain.terms, pattern, table, weights, matrix)
         scratch, shadow = lanes.empty(6, n, dtype), self._shadow.astype(dtype)
-        segments = np.column_stack([self._segment_ptr[:-1], self._segment_ptr[1:]])[
-            :: -1 if transposed else 1
-        ].copy()
+        ends = self._chain.segment_ptr
+        segments = np.column_stack([ends[:-1], ends[1:]])[:: -1 if transposed else 1].copy()
 
         def correct(right: Floats, shrink: Floats) -> None:
             _solve(segments, pattern[0], pattern[1], matrix, shadow, scratch, right, shrink)

@@ -3,6 +3,9 @@
 Numba does not reliably vectorise a short inner loop, so these are LLVM vector types, which compile
 on any processor. Arrays of lanes have shape (blocks, rows, LANES). No operation except `total`
 mixes lanes, so a scenario's result does not depend on its neighbours.
+
+A block of shape (rows, 2, LANES) is *wide*: its vectors have twice the lanes. In single precision those
+fill a cache line, and they halve what a scenario pays for the loops around short rows.
 """
 
 import math
@@ -45,44 +48,51 @@ def empty(blocks: int, rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]
     return raw[start : start + size].view(dtype).reshape(blocks, rows, LANES)
 
 
+def wide(blocks: int, rows: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """(blocks, rows, 2, LANES), like `empty`."""
+    return empty(blocks, 2 * rows, dtype).reshape(blocks, rows, 2, LANES)
+
+
 def full(blocks: int, rows: int, value: float = 0.0) -> Floats:
     array = empty(blocks, rows)
     array.fill(value)
     return array
 
 
-def pack(columns: Floats) -> Floats:
+def pack(columns: Floats, widely: bool = False) -> Floats:
     """(rows, n) to lanes. Spare lanes repeat the last column."""
-    rows, n = columns.shape
-    blocks = math.ceil(n / LANES)
-    if n % LANES:
-        columns = columns[:, np.minimum(np.arange(blocks * LANES), n - 1)]
-    packed = empty(blocks, rows)
-    packed[...] = columns.reshape(rows, blocks, LANES).transpose(1, 0, 2)
+    (rows, n), count = columns.shape, 2 * LANES if widely else LANES
+    blocks = math.ceil(n / count)
+    if n % count:
+        columns = columns[:, np.minimum(np.arange(blocks * count), n - 1)]
+    packed = (wide if widely else empty)(blocks, rows)
+    packed.reshape(blocks, rows, count)[...] = columns.reshape(rows, blocks, count).transpose(1, 0, 2)
     return packed
 
 
 class _Vector(types.Type):
-    def __init__(self, scalar: Any) -> None:
-        self.scalar = scalar
-        super().__init__(name=f"Lanes({scalar})")
+    """What one row of a block holds."""
+
+    def __init__(self, block: Any) -> None:
+        self.scalar, self.count = block.dtype, 2 * LANES if block.ndim == 3 else LANES
+        super().__init__(name=f"Lanes({self.scalar}, {self.count})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.scalar).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.count))
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    one = builder.insert_element(ir.VectorType(scalar.type, LANES)(ir.Undefined), scalar, _INT(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_INT, LANES)([0] * LANES))
+def _spread(builder: Any, scalar: Any, count: int = LANES) -> Any:
+    one = builder.insert_element(ir.VectorType(scalar.type, count)(ir.Undefined), scalar, _INT(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_INT, count)([0] * count))
 
 
 def _convert(context: Any, builder: Any, value: Any, source: Any, target: _Vector) -> Any:
     if not isinstance(source, _Vector):
-        return _spread(builder, context.cast(builder, value, source, target.scalar))
+        return _spread(builder, context.cast(builder, value, source, target.scalar), target.count)
     if source == target:
         return value
     resize = builder.fpext if target.scalar == types.float64 else builder.fptrunc
@@ -94,7 +104,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, whole_r
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
     if not whole_row:
         return builder.gep(array.data, [index])
-    row = context.get_value_type(_Vector(signature.args[0].dtype))
+    row = context.get_value_type(_Vector(signature.args[0]))
     return builder.gep(builder.bitcast(array.data, row.as_pointer()), [index])
 
 
@@ -102,7 +112,7 @@ def _call(builder: Any, name: str, *vectors: Any) -> Any:
     kind = vectors[0].type
     bits = 64 if isinstance(kind.element, ir.DoubleType) else 32
     signature = ir.FunctionType(kind, [kind] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f{bits}")
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{kind.count}f{bits}")
     return builder.call(function, vectors)
 
 
@@ -118,34 +128,34 @@ def at(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """Row `index` of a (rows, LANES) array, or that entry of a (rows,) array in every lane."""
+    """Row `index` of a block, or that entry of a (rows,) array in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = builder.load(_address(context, builder, signature, arguments, array.ndim == 2), align=4)
-        return value if array.ndim == 2 else _spread(builder, value)
+        value = builder.load(_address(context, builder, signature, arguments, array.ndim > 1), align=4)
+        return value if array.ndim > 1 else _spread(builder, value)
 
-    return (_Vector(array.dtype)(array, index), generate) if array.layout == "C" else None
+    return (_Vector(array)(array, index), generate) if array.layout == "C" else None
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write row `index` of a (rows, LANES) array, in the array's precision."""
+    """Write row `index` of a block, in the block's precision."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _convert(context, builder, arguments[2], value, _Vector(array.dtype))
+        vector = _convert(context, builder, arguments[2], value, _Vector(array))
         builder.store(vector, _address(context, builder, signature, arguments, True), align=4)
 
-    return (types.void(array, index, value), generate) if (array.layout, array.ndim) == ("C", 2) else None
+    return (types.void(array, index, value), generate) if array.layout == "C" and array.ndim > 1 else None
 
 
 @intrinsic
 def like(_: Any, array: Any, value: Any) -> Any:
-    """A number or a vector, as a vector in an array's precision."""
+    """A number or a vector, as a vector that fits a block."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _convert(context, builder, arguments[1], value, signature.return_type)
 
-    return _Vector(array.dtype)(array, value), generate
+    return _Vector(array)(array, value), generate
 
 
 def _lanewise(kinds: tuple[Any, ...], emit: Callable[..., Any], result: Any = None) -> Any:
@@ -194,7 +204,7 @@ def total(_: Any, a: Any) -> Any:
     """The sum over the lanes."""
 
     def emit(builder: Any, a: Any) -> Any:
-        parts = [builder.extract_element(a, _INT(lane)) for lane in range(LANES)]
+        parts = [builder.extract_element(a, _INT(lane)) for lane in range(a.type.count)]
         while len(parts) > 1:
             half = len(parts) // 2
             parts = [builder.fadd(x, y) for x, y in zip(parts[:half], parts[half:], strict=True)]

@@ -17,7 +17,7 @@ from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._scenario_input import as_scenarios
 
 from . import bellman, lanes, precise
-from .bracket import Method, PrecisionError, Problem, allowed, has_zeros, missed
+from .bracket import Method, PrecisionError, Problem, allowed, has_zeros, in_batches, missed
 from .elimination import UNDERFLOW, Elimination, Prepare
 from .evaluation import infinite
 from .graph import Graph
@@ -26,11 +26,14 @@ from .quotient import Quotient
 from .refinement import ENOUGH_LEAK
 from .search import Search
 from .solver import Solver
-from .squeeze import Squeeze
+from .squeeze import Squeeze, sweeps_suffice
 from .system import System, compiled
 
 # Bonuses, as shares of the tolerance. The bracket's width is the bonus times the length of a run.
 _BONUSES = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)
+# Sweeps from both sides that cost about as much as policy iteration. A discount spares that its second side.
+_SWEEPS, _DISCOUNTED_SWEEPS = 800, 160
+_TRIAL, _DISCOUNTED_TRIAL = (64, 0.3), (100, 1e-4)  # sweeps are worth trying if so many come so near
 
 
 class Optimum(Problem):
@@ -54,7 +57,11 @@ class Optimum(Problem):
         self._chain = self._solver.chain
 
     @property
-    def width(self) -> int:
+    def size(self) -> int:
+        return len(self._chain.target)
+
+    @property
+    def _width(self) -> int:
         return self._solver.width + (0 if self._chain.acyclic else 4 * self._chain.n + self._chain.n_choices)
 
     def choices(self, column: Floats, tolerance: float) -> Ints:
@@ -79,16 +86,16 @@ class Optimum(Problem):
         if self._chain.infinite:
             yield infinite
             return
-        if self._chain.acyclic:
-            yield self._sweep
-        elif self._solver.sweepable and self._chain.reward is None:
+        if self._squeeze is not None:
             yield self._squeeze
+        elif self._chain.acyclic:
+            yield in_batches(self._sweep, self._width)
         for prepare in self._solver.preparations(thorough=False):
-            yield partial(self._bracket, prepare)
+            yield in_batches(partial(self._bracket, prepare), self._width)
 
     def _slow(self) -> Iterator[Method]:
         for prepare in self._solver.preparations(quick=False):
-            yield partial(self._bracket, prepare)
+            yield in_batches(partial(self._bracket, prepare), self._width)
         yield lambda table, _: precise.optimise(self._chain, self._more, self._ending, table)[:2]
 
     @cached_property
@@ -98,8 +105,15 @@ class Optimum(Problem):
         return graph.steerable(graph.goal, graph.every_choice)[1]
 
     @cached_property
-    def _squeeze(self) -> Squeeze:
-        return Squeeze(self._chain, None, self._direction)
+    def _squeeze(self) -> Squeeze | None:
+        chain, discounted = self._chain, self._chain.leak >= ENOUGH_LEAK
+        if chain.reward is not None:
+            return None
+        trial, sweeps = (_DISCOUNTED_TRIAL, _DISCOUNTED_SWEEPS) if discounted else (_TRIAL, _SWEEPS)
+        # Where elimination is cheap, a cycle is narrow, and sweeps cross it fast in a scenario with drift.
+        if chain.acyclic or sweeps_suffice(chain, *trial, self._direction) or self._solver.direct:
+            return Squeeze(chain, None, self._direction, sweeps)
+        return None
 
     @cached_property
     def _sweep_error(self) -> float:

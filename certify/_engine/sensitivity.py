@@ -90,7 +90,7 @@ class Sensitivity:
             x = self._solve(picked[part], weights[None], accuracy, False)[1]
             return self._chain.start_value(x).ravel()[: len(picked[part])]
 
-        parts = batches.run(work, len(picked), self._solver.width, self._threads)
+        parts = batches.run(work, len(picked), batches.batch_size(self._solver.width), self._threads)
         values = np.concatenate([np.empty(0), *parts])
         return 1 - values if self._model._objective.complement else values
 
@@ -107,7 +107,8 @@ class Sensitivity:
             return sums
 
         sums = np.zeros(chain.n_choices + 2 * chain.n)
-        for part in batches.run(work, len(picked), self._solver.width + chain.n, self._threads):
+        size = batches.batch_size(self._solver.width + chain.n)
+        for part in batches.run(work, len(picked), size, self._threads):
             sums += part
         return Gradient(*np.split(sums, [chain.n_choices, chain.n_choices + chain.n]))
 

@@ -5,14 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .chain import Chain, nearest_first
+from .chain import Chain, farthest_first
 from .elimination import Elimination, Prepare
 from .krylov import Krylov
-from .ordering import plan
+from .ordering import Plan, plan
 from .squeeze import sweeps_suffice
 
 # Multiply-adds a term up to which elimination beats an iterative solve, and one that needs few sweeps.
 _CHEAP, _VERY_CHEAP = 40, 4
+_FEW_SWEEPS = 32, 1e-4  # so many, to come so near
 _SMALL = 200_000  # so few that it always does
 _MOST_OPERATIONS = 20_000_000_000
 _MOST_FILL = 20_000_000  # 1.3 GB a thread
@@ -21,17 +22,24 @@ _MOST_FILL = 20_000_000  # 1.3 GB a thread
 class Solver:
     """If `direct`, elimination is cheap. Otherwise it only mends the failures of iteration.
 
-    If `sweepable`, a run passes through few cycles, so plain sweeps converge. `chain` may be reordered.
+    `chain` may be reordered. Each solver is set up only when it is asked for.
     """
 
     def __init__(self, chain: Chain, floor: float = 0.0) -> None:
-        self._floor, self._plan = floor, None
-        self.sweepable = chain.acyclic or sweeps_suffice(chain)
-        if not chain.acyclic:
-            cheap = _VERY_CHEAP if self.sweepable else _CHEAP
-            self._plan = plan(chain, _SMALL + cheap * len(chain.target), _MOST_FILL)
-        self.direct = chain.acyclic or self._plan is not None
-        self.chain = chain if self.direct or self.sweepable else nearest_first(chain)
+        self._floor = floor
+        self._few_cycles = chain.acyclic or sweeps_suffice(chain, *_FEW_SWEEPS)
+        self.chain = chain if self._few_cycles else farthest_first(chain)
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        if self.chain.acyclic:
+            return None
+        cheap = _VERY_CHEAP if self._few_cycles else _CHEAP
+        return plan(self.chain, _SMALL + cheap * len(self.chain.target), _MOST_FILL)
+
+    @property
+    def direct(self) -> bool:
+        return self.chain.acyclic or self._plan is not None
 
     @cached_property
     def krylov(self) -> Krylov:
@@ -46,7 +54,7 @@ class Solver:
         return None if thorough is None else Elimination(self.chain, thorough, self._floor)
 
     def preparations(self, quick: bool = True, thorough: bool = True) -> Iterator[Prepare]:
-        """The approximate solvers, fastest first. Each is set up only when it is asked for."""
+        """The approximate solvers, fastest first."""
         if quick and not self.direct:
             yield self.krylov.prepare
             yield partial(self.krylov.prepare, dtype=np.float64)

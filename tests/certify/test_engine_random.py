@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import certify
-from certify._engine import krylov, lumping, precise, solver
+from certify._engine import chain, evaluation, lumping, optimum, precise, solver
 from certify._engine.optimum import optimal_actions
 from certify._values import bracketed, bracketed_optimum
 from tests import oracles
@@ -12,14 +12,21 @@ from tests import oracles
 EXTREME = (0.0, 1.0, 1e-7, 1 - 1e-7, 1e-13, 1 - 1e-13, 1e-40, 1e-150, 1e-310)
 
 
+def failing(table, tolerance):
+    return np.zeros(table.shape[1]), np.full(table.shape[1], np.inf)
+
+
 @pytest.fixture(params=["elimination", "sweeps", "krylov"])
 def method(request, monkeypatch):
     """Makes small models take the paths of large ones."""
-    monkeypatch.setattr(solver, "sweeps_suffice", lambda chain: request.param == "sweeps")
+    for module in (solver, optimum):
+        monkeypatch.setattr(module, "sweeps_suffice", lambda *_: request.param == "sweeps")
     if request.param != "elimination":
         monkeypatch.setattr(solver, "_SMALL", -(10**9))
-        monkeypatch.setattr(krylov, "_OWN_SEGMENT", 2)
-    if request.param != "krylov":
+        monkeypatch.setattr(chain, "_OWN_SEGMENT", 2)
+    if request.param == "krylov":
+        monkeypatch.setattr(evaluation.Evaluation, "_flow", staticmethod(failing))
+    else:
         monkeypatch.setattr(lumping, "_LEAST_TERMS", 1)
         monkeypatch.setattr(lumping, "_WORTHWHILE", 0.999)
 

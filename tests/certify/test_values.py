@@ -7,7 +7,7 @@ import pytest
 
 import certify
 import upmdp_gym
-from certify._engine import precise
+from certify._engine import batches, precise
 from certify._engine.optimum import optimal_actions
 from tests import oracles
 
@@ -123,7 +123,8 @@ def test_bad_input_is_refused(toy):
     assert certify.evaluate(toy, first(toy), scenarios[:0]).shape == (0,)
 
 
-def test_working_memory_does_not_grow_with_the_scenarios():
+def test_working_memory_does_not_grow_with_the_scenarios(monkeypatch):
+    monkeypatch.setattr(batches, "_NUMBERS", 1 << 16)  # so that both runs fill a batch
     model = oracles.random_model(np.random.default_rng(0), 300, discount=0.9, spread=0.5)
     policy, peaks = oracles.uniform_policy(model), []
     certify.evaluate(model, policy, [0.5] * 4)

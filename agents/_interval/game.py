@@ -13,17 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from certify._engine.chain import Chain, cut
-from certify._engine.lanes import ROUNDOFF
+from certify._engine.lanes import ROUNDOFF, at, kernel
 from certify._engine.system import System
 from upmdp_gym._arrays import Bools, Floats, Ints
 
 from . import kernels
+from .attractor import Attractor, attract
 from .ranges import Ranges
 
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """Term t of the system has entry t, and the reward of choice c has entry T + c."""
+    """The numbers go by the system's terms and choices, not by its entries."""
 
     system: System
     low: Floats  # (T,)
@@ -44,14 +45,18 @@ class Game:
 
     @cached_property
     def scratch(self) -> kernels.Scratch:
-        width = int(np.diff(self.system.term_ptr).max(initial=0))
+        width = _widest(self.system.term_ptr)
         return np.empty(width), np.empty(width), np.empty(width, dtype=np.int64)
 
     @cached_property
-    def heaviest(self) -> Floats:
-        """(C,): at least the greatest probability with which each choice can leave its state."""
-        lows, highs = self.sums(self.low), self.sums(self.high)
-        return np.minimum(highs, lows + self.most) * (1 + 2 * ROUNDOFF * (np.diff(self.system.term_ptr) + 2))
+    def numbered(self) -> System:
+        """Term t has entry t, and choice c's reward has entry T + c. A discount is a term like any other."""
+        system = self.system
+        terms, size = len(system.target), len(system.target) + system.n_choices
+        reward = None if system.reward is None else np.arange(terms, size, dtype=np.int32)
+        return replace(
+            system, entry=np.arange(terms, dtype=np.int32), reward=reward, n_entries=size, leak=0.0
+        )
 
     def sums(self, numbers: Floats | Bools) -> Floats:
         """(T,) to (C,)."""
@@ -66,48 +71,71 @@ class Game:
     def chain(self, used: Bools, present: Bools | bool = True, *, everywhere: bool = True) -> Chain:
         """The `used` choices and `present` terms, in solving order. Hopeless states join the sink."""
         entries = np.append((self.high > 0) & present, np.ones(len(used), dtype=bool))
-        return cut(self.system, used, entries, lenient=True, everywhere=everywhere)
+        return cut(self.numbered, used, entries, lenient=True, everywhere=everywhere)
 
     def on(self, chain: Chain) -> "Game":
         """The game on a chain that was cut from this one."""
         terms, choices = chain.entry, chain.source
         by_choice = self.least[choices], self.most[choices], self.reward[choices]
-        return Game(numbered(chain), self.low[terms], self.high[terms], *by_choice, self.direction)
+        return Game(chain, self.low[terms], self.high[terms], *by_choice, self.direction)
 
-    def winnable(self, usable: Bools | None = None) -> tuple[Bools, Ints, Floats, Bools]:
-        """Where the leader can force a chance of the goal, or for a reward can make it sure. Needs a chain.
-
-        Returns those nodes, the agent's picks (n,) and nature's probabilities (T,) with which each does
-        what it can about that, and the choices that keep to those nodes well enough for the leader.
-        """
+    def winnable(self, usable: Bools | None = None) -> Attractor:
+        """Where the leader can force a chance of the goal, or for a reward make it sure. Needs a chain."""
         chain = self.system
         assert isinstance(chain, Chain)
         usable = np.ones(chain.n_choices, dtype=bool) if usable is None else usable.copy()
-        marks, picks, p = np.zeros(chain.n + 2), chain.choice_ptr[:-1].copy(), self.low.copy()
-        sure = chain.reward is not None
-        marks[chain.goal], marks[chain.sink] = 1, -1 if sure else 0
         structure = chain.component_ptr, chain.choice_ptr, self.rows, self.scratch
-        kernels.attract(*structure, self.agent_leads, sure, usable, marks, picks, p)
-        return marks > 0, picks, p, usable
-
-
-def numbered(system: System) -> System:
-    """With an entry of its own for each term and reward. A discount is then a term like any other."""
-    terms, size = len(system.target), len(system.target) + system.n_choices
-    reward = None if system.reward is None else np.arange(terms, size, dtype=np.int32)
-    return replace(system, entry=np.arange(terms, dtype=np.int32), reward=reward, n_entries=size, leak=0.0)
+        won, picks, p, order = attract(*structure, self.agent_leads, chain.reward is not None, usable)
+        return Attractor(won, picks, p, usable, order)
 
 
 def game_of(ranges: Ranges, more: bool) -> Game:
+    """The game on a chain that is cut from the ranges' system."""
     system = ranges.system
-    low, high = ranges.low[system.entry], ranges.high[system.entry]
-    spare = 1 - np.bincount(system.choice_of, low, system.n_choices).astype(np.float64)
-    # Without this slack, rounding in a probability near 1 would close the range of a rare one.
-    slack = 4 * ROUNDOFF * np.diff(system.term_ptr)
-    most = np.maximum(spare + slack, 0)
-    high = np.where((most > 0)[system.choice_of], high, low)
-    loops = system.target == system.state_of[system.choice_of]
-    least = spare - slack - np.bincount(system.choice_of[loops], (high - low)[loops], system.n_choices)
+    chain = cut(system, np.ones(system.n_choices, dtype=bool), ranges.high > 0, lenient=True, everywhere=True)
+    low, high, least, most = _limits(
+        (system.choice_ptr, system.term_ptr, system.target, system.entry),
+        (chain.term_ptr, chain.entry, chain.source),
+        ranges.low,
+        ranges.high,
+    )
     worse = ranges.low if more else ranges.high
-    reward = np.zeros(system.n_choices) if system.reward is None else worse[system.reward]
-    return Game(numbered(system), low, high, least, most, reward, 1.0 if more else -1.0)
+    reward = np.zeros(chain.n_choices) if chain.reward is None else worse[chain.reward]
+    return Game(chain, low, high, least, most, reward, 1.0 if more else -1.0)
+
+
+@kernel
+def _limits(
+    system: tuple[Ints, Ints, Ints, Ints], chain: tuple[Ints, Ints, Ints], lows: Floats, highs: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The chain's `low`, `high`, `least` and `most`. Only the system still has the self-loops."""
+    choice_ptr, term_ptr, target, entry = system
+    kept_ptr, kept, source = chain
+    low, high = np.empty(len(kept)), np.empty(len(kept))
+    least, most = np.empty(len(source)), np.empty(len(source))
+    for choice in range(len(source)):
+        whole = at(source, choice)
+        first, stop = at(term_ptr, whole), at(term_ptr, whole + 1)
+        spent = loops = 0.0
+        for term in range(first, stop):
+            node, place = at(target, term), at(entry, term)
+            spent += at(lows, place)
+            if stop - first > at(kept_ptr, choice + 1) - at(kept_ptr, choice) and node < len(choice_ptr) - 1:
+                own = at(choice_ptr, node) <= whole < at(choice_ptr, node + 1)
+                loops += (at(highs, place) - at(lows, place)) * own
+        # Without this slack, rounding in a probability near 1 would close the range of a rare one.
+        slack = 4 * ROUNDOFF * (stop - first)
+        most[choice] = max(1 - spent + slack, 0.0)
+        least[choice] = 1 - spent - slack - loops
+        for term in range(at(kept_ptr, choice), at(kept_ptr, choice + 1)):
+            low[term] = at(lows, at(kept, term))
+            high[term] = at(highs, at(kept, term)) if most[choice] > 0 else low[term]
+    return low, high, least, most
+
+
+@kernel
+def _widest(term_ptr: Ints) -> int:
+    width = 0
+    for choice in range(len(term_ptr) - 1):
+        width = max(width, at(term_ptr, choice + 1) - at(term_ptr, choice))
+    return width

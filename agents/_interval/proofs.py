@@ -11,7 +11,7 @@ from certify._engine.lanes import ROUNDOFF
 from certify._engine.optimum import Optimum
 from upmdp_gym._arrays import Floats, Ints, pointers
 
-from .game import Game, numbered
+from .game import Game
 from .strategies import Strategies
 
 _BONUSES = (1e-4, 1e-6, 1e-8, 1e-12, 1e-16, 1e-20)  # as shares of the tolerance
@@ -20,7 +20,7 @@ _BONUSES = (1e-4, 1e-6, 1e-8, 1e-12, 1e-16, 1e-20)  # as shares of the tolerance
 def conceded(game: Game, p: Floats, tolerance: float) -> float:
     """A value that no policy beats. Once nature's probabilities `p` are fixed, this is an ordinary MDP."""
     column = np.concatenate([p, game.reward])
-    problem = Optimum(game.system, game.direction > 0, column > 0)
+    problem = Optimum(game.numbered, game.direction > 0, column > 0)
     (value,), (error,) = problem.solve(column[:, None], tolerance)
     # Where nature's total sits at the edge of its slack, `p` may be past it by rounding.
     return float(value + game.direction * (error + 4 * ROUNDOFF * (value if np.isfinite(value) else 0)))
@@ -42,7 +42,7 @@ def attained(game: Game, picks: Ints, enough: float, tolerance: float, in_time: 
     if not game.agent_leads:
         game = _collapsed(game)
         game = game.on(game.chain(np.ones(game.system.n_choices, dtype=bool), everywhere=False))
-    won = game.winnable()[0]
+    won = game.winnable().won
     if not probability and not won[: game.system.sink].all():
         return best
     reply = Strategies(game, game.chain(won[game.system.state_of], everywhere=False), in_time)
@@ -90,4 +90,4 @@ def _collapsed(game: Game) -> Game:
     )
     low, high = np.where(free, 0.0, game.low[terms]), np.where(free, 1.0, game.high[terms])
     least, most = np.where(staying, 1.0, game.least), np.where(staying, 1.0, game.most)
-    return Game(numbered(merged), low, high, least, most, game.reward, game.direction)
+    return Game(merged, low, high, least, most, game.reward, game.direction)

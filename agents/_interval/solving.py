@@ -9,9 +9,9 @@ from certify._engine.chain import Chain
 from certify._engine.graph import Graph
 from certify._engine.lanes import ROUNDOFF
 from upmdp_gym import UPMDP, Scenarios
-from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._arrays import Bools, Floats, Ints
 
-from . import kernels
+from . import sweeps
 from .game import Game, game_of
 from .proofs import attained, conceded
 from .ranges import Ranges, ranges
@@ -58,9 +58,10 @@ def outcomes(
     in_time: Callable[[], bool] = lambda: True,
 ) -> Iterator[Outcome]:
     """One or more results, which end at one within the tolerance."""
-    whole = game_of(spans, model._objective.seeks_more)
-    chain = whole.chain(np.ones(whole.system.n_choices, dtype=bool))
-    for picks, lower, upper in _brackets(whole.on(chain), chain, tolerance, in_time):
+    game = game_of(spans, model._objective.seeks_more)
+    chain = game.system
+    assert isinstance(chain, Chain)
+    for picks, lower, upper in _brackets(game, chain, tolerance, in_time):
         actions = model._dynamics.first_action.astype(np.int64)
         states, chosen = np.divmod(spans.system.source[chain.source[picks]], model.n_actions)
         actions[states] = chosen
@@ -75,14 +76,14 @@ def _brackets(
     game: Game, chain: Chain, tolerance: float, in_time: Callable[[], bool]
 ) -> Iterator[tuple[Ints, float, float]]:
     probability, direction = chain.reward is None, game.direction
-    won, picks, _, usable = game.winnable()
-    if game.agent_leads and not won[: chain.n].all():
+    won, picks, _, usable, order = game.winnable()
+    if game.agent_leads and np.count_nonzero(won) <= chain.n:  # the goal is won, and the sink is not
         # Nature may do its worst only in the game, so where all is lost the policy still heads for the goal.
         graph = Graph(game.system, None)
         hopeful = graph.steerable(graph.goal, graph.every_choice)[1]
         picks = np.where(won[: chain.n], picks, hopeful)
     if probability:
-        guess, lower, upper = _squeezed(game, chain, np.stack([game.blank(), won]), picks, tolerance)
+        guess, lower, upper = _squeezed(game, chain, won, order, picks, tolerance)
     else:
         guess, lower, upper = None, np.inf if chain.initial[~won].any() else 0.0, np.inf
         if not lower and not chain.initial[: chain.n].any():
@@ -117,12 +118,13 @@ def _brackets(
 
 
 def _squeezed(
-    game: Game, chain: Chain, bounds: Floats, picks: Ints, tolerance: float
+    game: Game, chain: Chain, won: Bools, order: Ints, picks: Ints, tolerance: float
 ) -> tuple[Floats, float, float]:
     """Each node's lower bound, and both bounds from the start. `picks` come to attain the agent's."""
-    cycles = int((np.diff(chain.component_ptr) > 1).sum())
-    allowance = max(0.8 * tolerance / (cycles + 1), 64 * ROUNDOFF)
-    structure = chain.component_ptr, chain.choice_ptr, game.rows, game.scratch, game.heaviest
-    kernels.squeeze(*structure, game.direction, allowance, bounds, picks)
-    lower, upper = (bounds[:, chain.starts] * chain.initial[chain.starts]).sum(axis=1).tolist()
+    # A minimum stays 0 until all its choices have a value, which is the order in which nature wins states.
+    # For a maximum the chain's own order does better, since it follows long paths as well as short ones.
+    order = np.arange(chain.n) if game.agent_leads else order
+    structure = chain.component_ptr, chain.choice_ptr, game.rows, game.scratch
+    bounds = sweeps.squeeze(*structure, game.direction, 0.9 * tolerance, won, order, picks)
+    lower, upper = bounds.dot(chain.initial).tolist()
     return bounds[0], lower * (1 - chain.start_rounding), min(1.0, upper * (1 + chain.start_rounding))

@@ -27,7 +27,8 @@ class Strategies:
         self._solver, self._in_time = Solver(chain), in_time
         self.chain = self._solver.chain
         self.game = whole.on(self.chain)
-        _, self.picks, self.p, _ = self.game.winnable()
+        start = self.game.winnable()
+        self.picks, self.p = start.picks, start.p
         self.x = np.stack([self.game.blank(), np.zeros(chain.n + 2)])  # a high and a low part
         self._gains = np.zeros(chain.n + 2)
         self._table = lanes.full(1, chain.n_entries)
@@ -57,9 +58,9 @@ class Strategies:
         if game.agent_leads:
             usable = np.zeros(chain.n_choices, dtype=bool)
             usable[self.picks] = True
-            self.picks = np.where(game.winnable(usable)[0][: chain.n], self.picks, picks)
+            self.picks = np.where(game.winnable(usable).won[: chain.n], self.picks, picks)
             return not np.array_equal(self.picks, picks)
-        ending = replace(game, low=self.p, high=self.p).winnable()[0]
+        ending = replace(game, low=self.p, high=self.p).winnable().won
         self.p = np.where(ending[chain.state_of[chain.choice_of]], self.p, p)
         return not np.array_equal(self.p, p)
 
@@ -72,7 +73,7 @@ class Strategies:
 
     def _sweep(self, movers: tuple[bool, bool], margin: float, bonus: float, turn: int) -> tuple[int, float]:
         game = self.game
-        structure = self.chain.choice_ptr, game.rows, game.scratch, game.heaviest, game.direction
+        structure = self.chain.choice_ptr, game.rows, game.scratch, game.direction
         found: tuple[int, float] = kernels.improve(
             *structure, game.agent_leads, movers, bonus, margin, turn, self.x, self.picks, self.p, self._gains
         )

@@ -30,6 +30,11 @@ def build(parameters, rows, **settings):
     return builder.build(start=0, goal=["G"], avoid=["X"], **settings)
 
 
+def no_sweeps(*arguments):
+    won = arguments[-3]
+    return np.array([np.arange(len(won)) == len(won) - 2, won], dtype=float)
+
+
 def vertices(low, high):
     found = {}
     for order in itertools.permutations(np.flatnonzero(high > low)):
@@ -79,7 +84,7 @@ def test_the_value_and_the_policy_match_brute_force(
     maximise, reward, discount, sweeps, monkeypatch, seeds=12
 ):
     if not sweeps:  # so that strategy iteration and its proofs decide
-        monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
+        monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
     for seed in range(seeds * (4 if discount == 1 else 1)):
         rng = np.random.default_rng([seed, sweeps])
         model = random_model(rng, int(rng.integers(1, 5)), actions=2, maximise=maximise, reward=reward)
@@ -103,7 +108,7 @@ def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
     maximise, reward, sweeps, monkeypatch, seeds=6
 ):
     if not sweeps:
-        monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
+        monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
     sign = 1 if maximise else -1
     for seed in [*range(seeds), 108]:  # which has a reward of 42,000
         rng = np.random.default_rng(seed)

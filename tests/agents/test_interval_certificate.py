@@ -66,7 +66,7 @@ def test_a_fit_that_is_cut_short_is_not_rigorous(stopped, reward, monkeypatch):
     assert abs(agent.robust_value - (5e6 if reward else 0.5)) <= agent.robust_error
 
 
-@pytest.mark.parametrize("name", ["Consensus-2-2", "BRP-16-2", "SAV2-6-2-2", "SAV4-6-2-2"])
+@pytest.mark.parametrize("name", ["Consensus-2-2", "BRP-16-2", "SAV2-6-2-2", "SAV4-6-2-2", "SAV4-10-3-3"])
 def test_the_protocols_match_storm_and_get_a_real_bound(name):
     storm = pytest.importorskip("tests.storm_intervals", exc_type=ImportError)
     model = upmdp_gym.load(name)

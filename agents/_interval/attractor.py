@@ -19,7 +19,7 @@ _END, _UNLISTED = -1, -2
 class Attractor(NamedTuple):
     won: Bools  # (n + 2,): those nodes
     picks: Ints  # (n,): with which the agent does what it can about that
-    p: Floats  # (T,): with which nature does
+    p: Floats  # (T,): with which nature does; in every choice they are within its limits
     usable: Bools  # (C,): the choices that keep to those nodes well enough for the leader
     order: Ints  # (n,): each component's states as they were won, and then its others
 
@@ -39,16 +39,21 @@ def attract(
     A node's mark is 1 once won; if the goal must be `sure`, -1 once lost.
     """
     n, terms = len(choice_ptr) - 1, len(rows[1])
-    marks, picks, p = np.zeros(n + 2), choice_ptr[:-1].copy(), rows[2].copy()
+    marks, won, p = np.empty(n + 2), np.empty(n + 2, np.bool_), np.empty(terms)
+    picks, order, waiting = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.bool_)
+    heads, following = np.empty(n, np.int32), np.empty(terms, np.int32)
+    for state in range(n):
+        marks[state], picks[state], heads[state] = 0, choice_ptr[state], _END
+    for term in range(terms):
+        following[term] = _UNLISTED
     marks[n], marks[n + 1] = 1, -1 if sure else 0
-    ring, waiting = np.empty(n, np.int32), np.zeros(n, np.bool_)
-    heads, following = np.full(n, _END), np.full(terms, _UNLISTED)
-    agenda = ring, waiting, heads, following, np.empty(terms, np.int32)
-    order = np.arange(n)
+    agenda = np.empty(n, np.int32), waiting, heads, following, np.empty(terms, np.int32)
     _attract(
         component_ptr, choice_ptr, rows, scratch, agenda, agent_leads, sure, usable, marks, picks, p, order
     )
-    return marks > 0, picks, p, order
+    for node in range(n + 2):
+        won[node] = marks[node] > 0
+    return won, picks, p, order
 
 
 @lean
@@ -68,6 +73,7 @@ def _attract(
 ) -> None:
     term_ptr, target = rows[0], rows[1]
     ring, waiting, heads, following, owner = agenda
+    _complete(rows, p)
     for component in range(len(component_ptr) - 1):
         first, stop = component_ptr[component], component_ptr[component + 1]
         again = True
@@ -75,8 +81,8 @@ def _attract(
             front = back = length = 0
             done = first
             for state in range(first, stop):
-                if marks[state] == 0:
-                    ring[length], waiting[state], length = state, True, length + 1
+                waiting[state], ring[length] = marks[state] == 0, state
+                length += waiting[state]
             size = length
             while length:
                 state = ring[front]
@@ -104,6 +110,17 @@ def _attract(
                     marks[state], again = -1, True
             for state in range(first, stop if again else first):
                 marks[state] = min(marks[state], 0.0)
+
+
+@inlined
+def _complete(rows: Rows, p: Floats) -> None:
+    """Probabilities that nature may pick. The lows alone are not, and some choices are never looked at."""
+    term_ptr, _, low, high, least, _, _ = rows
+    for choice in range(len(least)):
+        left = at(least, choice)
+        for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
+            p[term] = min(at(low, term) + max(left, 0.0), at(high, term))
+            left -= at(high, term) - at(low, term)
 
 
 @inlined

@@ -14,7 +14,7 @@ UNDERFLOW = 1e-300
 
 # Nothing here allocates, and counting references to the arrays would cost more than a short row does.
 lean = partial(kernel, _nrt=False)
-inlined = partial(lean, inline="always")
+inlined = partial(lean, forceinline=True)
 
 
 @inlined

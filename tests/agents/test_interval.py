@@ -121,6 +121,24 @@ def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
         assert sign * agent.value >= sign * agent.robust_value * (1 - sign * 1e-6) - 1e-6, seed
 
 
+@pytest.mark.parametrize(("reward", "value"), [(False, 0.5), (True, 6)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_detour_whose_ranges_all_start_at_zero_is_not_overlooked(reward, value, order, monkeypatch):
+    """The graph's search is done with "fork" before it has a reason to look at the detour."""
+    monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
+    builder = upmdp_gym.ModelBuilder("case", [*["last", "fork", "left", "right"][::order], "G", "X"])
+    p = builder.parameter("p")
+    builder.add("last", "on", {"G": 0.5, "fork": 0.5} if reward else {"G": 0.4, "X": 0.4, "fork": 0.2}, 1)
+    builder.add("fork", "on", {"G": 1} if reward else {"G": 0.1, "X": 0.9}, 100)
+    builder.add("fork", "detour", {"left": p, "right": 1 - p}, 1)
+    for side in ("left", "right"):
+        builder.add(side, "on", {"last": 1}, 1)
+    model = builder.build(start="fork", goal=["G"], avoid=["X"], reward=reward, maximise=not reward)
+    agent = fit(model, {"p": [0, 1]})
+    assert agent.stopped is None and agent.robust_error >= 0
+    assert (agent.robust_value, agent.value) == pytest.approx((value, value), rel=1e-6)
+
+
 def test_an_interval_from_zero_lets_nature_stay_for_ever():
     def rows(p):
         return [(0, "go", {"G": p, 0: 1 - p}, 1)]

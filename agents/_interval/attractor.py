@@ -7,7 +7,7 @@ import numpy as np
 from certify._engine.lanes import at, kernel
 from upmdp_gym._arrays import Bools, Floats, Ints
 
-from .kernels import Rows, Scratch, inlined, lean, respond, rises_of
+from .kernels import Rows, Scratch, inlined, respond, rises_of
 
 # A ring of states to look at, whether each is in it, and for each node a linked list of the terms that wait
 # for it to be won: its first term, and each term's next one and state.
@@ -56,7 +56,7 @@ def attract(
     return won, picks, p, order
 
 
-@lean
+@inlined
 def _attract(
     component_ptr: Ints,
     choice_ptr: Ints,

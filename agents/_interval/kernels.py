@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numba
 import numpy as np
 
 from certify._engine.lanes import ROUNDOFF, at, kernel
@@ -12,9 +13,11 @@ Scratch = tuple[Floats, Floats, Ints]  # for one choice's terms: their rises, pr
 
 UNDERFLOW = 1e-300
 
-# Nothing here allocates, and counting references to the arrays would cost more than a short row does.
-lean = partial(kernel, _nrt=False)
-inlined = partial(lean, forceinline=True)
+# A part of a kernel. It allocates nothing, and counting references to the arrays would cost more than a short
+# row does. Python must not call it: it has no wrapper for that, which would take long to compile.
+inlined = numba.njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
 
 
 @inlined
@@ -94,7 +97,7 @@ def rises_of(rows: Rows, scratch: Scratch, choice: int, x: Floats, here: float) 
         scratch[0][term - first] = x[at(rows[1], term)] - here
 
 
-@lean
+@partial(kernel, _nrt=False)
 def improve(
     choice_ptr: Ints,
     rows: Rows,

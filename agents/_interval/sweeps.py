@@ -16,7 +16,7 @@ import numpy as np
 from certify._engine.lanes import ROUNDOFF, at, flush_denormals, kernel, restore
 from upmdp_gym._arrays import Bools, Floats, Ints
 
-from .kernels import UNDERFLOW, Rows, Scratch, free_terms, heaviest, inlined, lean, reply
+from .kernels import UNDERFLOW, Rows, Scratch, free_terms, heaviest, inlined, reply
 
 OWN, OTHER = 0, 1
 # For a block of C choices and T terms:
@@ -92,7 +92,7 @@ def _copies(rows: Rows, choice: int) -> bool:
     return at(rows[0], choice + 1) == first + 1 and at(rows[2], first) > _FIRM
 
 
-@lean
+@inlined
 def _shortcut(
     first: int, stop: int, choice_ptr: Ints, rows: Rows, won: Bools, order: Ints, node: Ints, active: Ints
 ) -> int:
@@ -118,7 +118,7 @@ def _shortcut(
     return count
 
 
-@lean
+@inlined
 def _link(
     first: int,
     stop: int,
@@ -193,7 +193,7 @@ def _weights(rows: Rows, choice: int, one: int, two: int) -> tuple[float, float,
     return p * down, small * down, p * up, large * up
 
 
-@lean
+@inlined
 def _close(
     first: int,
     active: Ints,
@@ -217,9 +217,9 @@ def _close(
         for sweep in range(batch):
             both = sweep == batch - 1 and (turn < _BATCH or turn % (4 * _BATCH) == 0)
             if rising or both:
-                rise = _raise(base, active[:count], choice_ptr, rows, scratch, plan, own, picks)
+                rise = _sweep(OWN, base, active[:count], choice_ptr, rows, scratch, plan, own, picks)
             if falling or both:
-                fall = _lower(base, active[:count], choice_ptr, rows, scratch, plan, other, picks)
+                fall = _sweep(OTHER, base, active[:count], choice_ptr, rows, scratch, plan, other, picks)
         turn += batch
         widest, total, kept = 0.0, 0.0, 0
         for state in active[:count]:
@@ -285,31 +285,3 @@ def _sweep(
         x[state] = best
         moved += abs(best - here)
     return moved
-
-
-@lean
-def _raise(
-    base: int,
-    active: Ints,
-    choice_ptr: Ints,
-    rows: Rows,
-    scratch: Scratch,
-    plan: Plan,
-    x: Floats,
-    picks: Ints,
-) -> float:
-    return _sweep(OWN, base, active, choice_ptr, rows, scratch, plan, x, picks)
-
-
-@lean
-def _lower(
-    base: int,
-    active: Ints,
-    choice_ptr: Ints,
-    rows: Rows,
-    scratch: Scratch,
-    plan: Plan,
-    x: Floats,
-    picks: Ints,
-) -> float:
-    return _sweep(OTHER, base, active, choice_ptr, rows, scratch, plan, x, picks)

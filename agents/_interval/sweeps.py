@@ -7,7 +7,7 @@ The states are swept in blocks: a cycle's component, or a run of states that are
 block's choices gets a *link*, the cheapest of three forms that it fits:
 
 - a *copy* has one term that nature cannot close, so it is worth what its target is;
-- a *pair* has two terms, and is worth the less of two weighted means, whose weights never change;
+- a *pair* has two terms, and is worth the lesser of two weighted means, whose weights never change;
 - for any other, nature replies afresh in each sweep.
 """
 
@@ -59,7 +59,7 @@ def squeeze(
         bounds[0, state], bounds[1, state], node[state] = state == n, direction * won[state], state
     bounds[0, n] = direction
     sides = (bounds[0], bounds[1]) if direction > 0 else (bounds[1], bounds[0])
-    mode, component = flush_denormals(), 0
+    component = 0
     while component < len(component_ptr) - 1:
         first, stop = component_ptr[component], component_ptr[component + 1]
         component += 1
@@ -72,15 +72,16 @@ def squeeze(
         links, targets = np.empty(3 * choices, np.int32), np.empty(terms, np.int32)
         plan = links, np.empty((2, 2 * terms)), np.empty((2, terms), np.int32), targets
         active = np.empty(stop - first, np.int32)
+        mode = flush_denormals()  # only now, since an allocation that fails would leave it on
         count = _shortcut(first, stop, choice_ptr, rows, won, order, node, active)
         inherited, cap = _link(first, stop, active[:count], choice_ptr, rows, direction, node, bounds, plan)
         for state in active[:count]:
             bounds[1, state] = direction * cap
         share = max(allowance * (stop - first) / n, 64 * ROUNDOFF)
         _close(first, active[:count], choice_ptr, rows, scratch, plan, inherited, share, sides, picks)
+        restore(mode)
         for state in range(first, stop):
             bounds[0, state], bounds[1, state] = bounds[0, node[state]], bounds[1, node[state]]
-    restore(mode)
     for state in range(n + 2):
         bounds[0, state], bounds[1, state] = abs(bounds[0, state]), abs(bounds[1, state])
     return bounds

@@ -1,6 +1,7 @@
 """The sweeps' bounds at every state, against exact fractions and against plain value iteration."""
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -81,6 +82,20 @@ def test_rounding_never_takes_a_bound_past_the_exact_value(maximise, rare, seeds
                 assert Fraction(lower[state]) <= value <= Fraction(upper[state]), seed
         widths.extend((upper - lower)[:n])
     assert np.median(widths) < 1e-13
+
+
+def test_a_probability_that_is_what_little_is_left_over_is_bounded_too():
+    builder = upmdp_gym.ModelBuilder()
+    p = builder.parameter("p")
+    builder.add(0, "go", {"X": p, "G": 1 - p})
+    model = builder.build(start=0, goal=["G"])
+    for start in np.random.default_rng(0).uniform(0, 0.2, 20):
+        game = game_of(ranges(model, model.scenarios([start, 1 - 1e-12])), True)
+        to_goal = game.system.target == game.system.goal
+        game = replace(game, low=game.low * ~to_goal, least=np.array([1 - start]), most=np.array([1 - start]))
+        lower, upper, _ = swept(game, 0.0)
+        value = min(p[to_goal.argmax()] / sum(p) for p in corners(game, 0)[1])
+        assert 0 < Fraction(lower[0]) <= value <= Fraction(upper[0])
 
 
 def iterated(game, allowed):

@@ -30,6 +30,11 @@ def build(parameters, rows, **settings):
     return builder.build(start=0, goal=["G"], avoid=["X"], **settings)
 
 
+def no_sweeps(*arguments):
+    won = arguments[-3]
+    return np.array([np.arange(len(won)) == len(won) - 2, won], dtype=float)
+
+
 def vertices(low, high):
     found = {}
     for order in itertools.permutations(np.flatnonzero(high > low)):
@@ -79,7 +84,7 @@ def test_the_value_and_the_policy_match_brute_force(
     maximise, reward, discount, sweeps, monkeypatch, seeds=12
 ):
     if not sweeps:  # so that strategy iteration and its proofs decide
-        monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
+        monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
     for seed in range(seeds * (4 if discount == 1 else 1)):
         rng = np.random.default_rng([seed, sweeps])
         model = random_model(rng, int(rng.integers(1, 5)), actions=2, maximise=maximise, reward=reward)
@@ -103,7 +108,7 @@ def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
     maximise, reward, sweeps, monkeypatch, seeds=6
 ):
     if not sweeps:
-        monkeypatch.setattr(solving.kernels, "squeeze", lambda *_: None)
+        monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
     sign = 1 if maximise else -1
     for seed in [*range(seeds), 108]:  # which has a reward of 42,000
         rng = np.random.default_rng(seed)
@@ -114,6 +119,24 @@ def test_one_scenario_gives_its_optimum_and_more_give_a_safe_value(
         agent = fit(model, scenarios)
         assert agent.stopped is None, seed
         assert sign * agent.value >= sign * agent.robust_value * (1 - sign * 1e-6) - 1e-6, seed
+
+
+@pytest.mark.parametrize(("reward", "value"), [(False, 0.5), (True, 6)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_detour_whose_ranges_all_start_at_zero_is_not_overlooked(reward, value, order, monkeypatch):
+    """The graph's search is done with "fork" before it has a reason to look at the detour."""
+    monkeypatch.setattr(solving.sweeps, "squeeze", no_sweeps)
+    builder = upmdp_gym.ModelBuilder("case", [*["last", "fork", "left", "right"][::order], "G", "X"])
+    p = builder.parameter("p")
+    builder.add("last", "on", {"G": 0.5, "fork": 0.5} if reward else {"G": 0.4, "X": 0.4, "fork": 0.2}, 1)
+    builder.add("fork", "on", {"G": 1} if reward else {"G": 0.1, "X": 0.9}, 100)
+    builder.add("fork", "detour", {"left": p, "right": 1 - p}, 1)
+    for side in ("left", "right"):
+        builder.add(side, "on", {"last": 1}, 1)
+    model = builder.build(start="fork", goal=["G"], avoid=["X"], reward=reward, maximise=not reward)
+    agent = fit(model, {"p": [0, 1]})
+    assert agent.stopped is None and agent.robust_error >= 0
+    assert (agent.robust_value, agent.value) == pytest.approx((value, value), rel=1e-6)
 
 
 def test_an_interval_from_zero_lets_nature_stay_for_ever():

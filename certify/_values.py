@@ -15,12 +15,14 @@ from . import _cluster
 from ._engine import batches
 from ._engine.bracket import PrecisionError, Problem, missed
 from ._engine.evaluation import Evaluation
+from ._engine.following import followed
 from ._engine.lanes import ROUNDOFF
 from ._engine.optimum import Optimum
 from ._engine.system import compiled
-from ._policy import as_played, as_policy, weighted_members
+from ._policy import BehaviouralPolicy, DeterministicPolicy, as_played, as_policy, weighted_members
 from ._worker import Solve
 
+Member = DeterministicPolicy | BehaviouralPolicy
 Weighted = list[tuple[float, Problem]]
 Pose = Callable[[UPMDP], Weighted]  # unlike a problem, this can be sent to a worker
 
@@ -83,10 +85,7 @@ def bracketed(
         tolerance *= 0.4
     together = min(_TOGETHER, max(1, _TERMS // max(1, len(recipe.system.target))))
     for first in range(0, len(members), together):
-        group = [
-            (weight, recipe.weights(as_played(model, member)))
-            for weight, member in members[first : first + together]
-        ]
+        group = members[first : first + together]
         found = _anywhere(model, partial(_evaluations, group), scenarios, tolerance, threads, client)
         if first == 0:
             values, errors = found
@@ -112,8 +111,16 @@ def bracketed_optimum(
     return _anywhere(model, _best, as_scenarios(scenarios, model.parameters), tolerance, threads, client)
 
 
-def _evaluations(members: list[tuple[float, Floats]], model: UPMDP) -> Weighted:
-    return [(weight, Evaluation(compiled(model).system, choices)) for weight, choices in members]
+def _evaluations(members: list[tuple[float, Member]], model: UPMDP) -> Weighted:
+    return [(weight, _evaluation(model, member)) for weight, member in members]
+
+
+def _evaluation(model: UPMDP, member: Member) -> Evaluation:
+    recipe = compiled(model)
+    if isinstance(member, DeterministicPolicy):
+        system = followed(recipe, member.actions)
+        return Evaluation(system, np.ones(system.n))
+    return Evaluation(recipe.system, recipe.weights(as_played(model, member)))
 
 
 def _best(model: UPMDP) -> Weighted:

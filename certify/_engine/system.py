@@ -11,11 +11,9 @@ the avoid set and scenario-dependent goals all become terms into the goal or the
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints, gather, owners, pointers
@@ -88,16 +86,10 @@ class Compiled:
     nested: Nested | None
     gated: Ints  # (2, G): a position in `nested.states`, and an entry
 
-    def weights(self, played: NDArray[Any]) -> Floats:
-        """(C,): each choice's probability, from enabled actions (S,) or their probabilities (S, A)."""
-        if played.ndim == 1:
-            return (played[self.system.state_of] == self._actions).astype(np.float64)
+    def weights(self, played: Floats) -> Floats:
+        """(C,): each choice's probability, from those of the enabled actions (S, A)."""
         weights: Floats = played.ravel()[self.system.source] / played.sum(axis=1)[self.system.state_of]
         return weights
-
-    @cached_property
-    def _actions(self) -> Ints:
-        return self.system.source % self.n_actions
 
     def table(self, model: UPMDP, scenarios: Scenarios) -> Floats:
         """(n_entries, N)."""

@@ -33,7 +33,7 @@ class Validator:
         self._sums = sparse.csr_array(
             (np.ones(len(entries)), dynamics.expressions[entries], indptr), shape=(len(self._rows), size)
         )
-        self._low = np.where(self._is_probability | self._is_reward, -ROUNDING, -np.inf)
+        self._is_unused = ~(self._is_probability | self._is_reward)
         self._high = np.where(self._is_reward, MOST_REWARD, np.inf)
         self._high[self._is_probability] = 1 + ROUNDING
 
@@ -48,21 +48,29 @@ class Validator:
             )
         table = dynamics.table.evaluate(values)
         sums = self._sums @ table
-        in_range = (table >= self._low[:, None]) & (table <= self._high[:, None])
-        in_range[~(self._is_probability | self._is_reward)] = True
+        # NaN fails every comparison, and is the least and the greatest of a row that has one.
+        least, most = table.min(axis=1, initial=1.0), table.max(axis=1, initial=1.0)
+        in_range = ((least >= -ROUNDING) & (most <= self._high)) | self._is_unused
+        miss = np.maximum(sums.max(initial=1.0) - 1, 1 - sums.min(initial=1.0))
+        if not (in_range.all() and miss <= ROUNDING):
+            raise self._fault(table, sums, name)
+        return table if (least > 0).all() else np.maximum(table, 0.0, out=table)
+
+    def _fault(self, table: Floats, sums: Floats, name: Callable[[int], str]) -> ValueError:
+        """That of the first invalid scenario."""
+        in_range = (table >= -ROUNDING) & (table <= self._high[:, None])
+        in_range[self._is_unused] = True
         adds_up = np.abs(sums - 1) <= ROUNDING
-        if not (in_range.all() and adds_up.all()):
-            scenario = int(np.argmin(in_range.all(axis=0) & adds_up.all(axis=0)))
-            if not in_range[:, scenario].all():
-                fault = self._out_of_range(int(np.argmin(in_range[:, scenario])), table[:, scenario])
-            else:
-                kind = int(np.argmin(adds_up[:, scenario]))
-                fault = (
-                    f"the probabilities of {dynamics.describe_row(self._rows[kind])} "
-                    f"sum to {sums[kind, scenario]:.12g}, not 1"
-                )
-            raise ValueError(f"{name(scenario)} is invalid: {fault}")
-        return np.maximum(table, 0.0, out=table)
+        scenario = int(np.argmin(in_range.all(axis=0) & adds_up.all(axis=0)))
+        if not in_range[:, scenario].all():
+            fault = self._out_of_range(int(np.argmin(in_range[:, scenario])), table[:, scenario])
+        else:
+            kind = int(np.argmin(adds_up[:, scenario]))
+            fault = (
+                f"the probabilities of {self._dynamics.describe_row(self._rows[kind])} "
+                f"sum to {sums[kind, scenario]:.12g}, not 1"
+            )
+        return ValueError(f"{name(scenario)} is invalid: {fault}")
 
     def _affected(self, values: Floats) -> str:
         broken = ~np.isfinite(self._dynamics.table.evaluate(values[None])[:, 0])

@@ -26,16 +26,21 @@ class _Products:
     """Multiplies powers of an array's rows."""
 
     def __init__(self, products: Sequence[Powers]) -> None:
-        self._count = len(products)
+        # Most products are one row, and those cost a single copy.
+        plain = [bool(powers) and powers[0][1] == 1 for powers in products]
+        self._first = np.array([p[0][0] if one else 0 for p, one in zip(products, plain, strict=True)], int)
+        self._others = np.flatnonzero(np.logical_not(plain))
         # Grouped by position and exponent, so that no product occurs twice in a group.
         groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for product, powers in enumerate(products):
             for position, (row, exponent) in enumerate(powers):
-                groups.setdefault((position, exponent), []).append((product, row))
+                if position or not plain[product]:
+                    groups.setdefault((position, exponent), []).append((product, row))
         self._groups = [(key[1], np.array(groups[key]).T) for key in sorted(groups)]
 
     def __call__(self, rows: Floats) -> Floats:
-        result = np.ones((self._count, rows.shape[1]))
+        result = rows[self._first] if len(rows) else np.empty((len(self._first), rows.shape[1]))
+        result[self._others] = 1.0
         for exponent, (products, factors) in self._groups:
             power = rows[factors] if abs(exponent) == 1 else rows[factors] ** abs(exponent)
             if exponent > 0:
@@ -104,24 +109,25 @@ class RationalFunctions:
 
     def evaluate(self, values: Floats) -> Floats:
         """Parameter values (N, P) to expression values (E, N)."""
-        result = np.empty((len(self), len(values)))
         with np.errstate(all="ignore"):
-            for first in range(0, len(values), self._block):
-                part = slice(first, first + self._block)
-                result[:, part] = self._weights @ self._products(self._factors(values[part]))
-        return result
+            parts: list[Floats] = [
+                self._weights @ self._products(self._factors(values[first : first + self._block]))
+                for first in range(0, max(1, len(values)), self._block)
+            ]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def _factors(self, values: Floats) -> Floats:
         """(polynomials, N)."""
         monomials = self._monomials(np.ascontiguousarray(values.T))
         result: Floats = self._coefficients @ monomials
+        # A polynomial that stays well away from 0 in all the scenarios needs no closer look.
+        nearest = np.maximum(result.min(axis=1, initial=np.inf), -result.max(axis=1, initial=-np.inf))
+        if (nearest * _CANCELLATION >= self._sizes @ np.abs(monomials).max(axis=1, initial=0.0)).all():
+            return result
         size, scale = np.abs(result), self._sizes @ np.abs(monomials)
-        doubtful = size * _CANCELLATION < scale
-        if doubtful.any():
-            # A linear form's rounding error is no more than that of the parameters themselves.
-            result[self._is_linear & (size < NOISE * scale)] = 0.0
-            for row, column in np.argwhere(doubtful & ~self._is_linear).tolist():
-                result[row, column] = self._exactly(row, values[column])
+        result[self._is_linear & (size < NOISE * scale)] = 0.0  # no more than the parameters' own rounding
+        for row, column in np.argwhere((size * _CANCELLATION < scale) & ~self._is_linear).tolist():
+            result[row, column] = self._exactly(row, values[column])
         return result
 
     def _exactly(self, row: int, values: Floats) -> float:

@@ -30,7 +30,7 @@ from .squeeze import Squeeze, sweeps_suffice
 from .system import System, compiled
 
 # Bonuses, as shares of the tolerance. The bracket's width is the bonus times the length of a run.
-_BONUSES = (1e-4, 1e-8, 1e-12, 1e-16, 1e-20)
+_BONUSES = (1e-6, 1e-9, 1e-12, 1e-16, 1e-20)
 # Sweeps from both sides that cost about as much as policy iteration. A discount spares that its second side.
 _SWEEPS, _DISCOUNTED_SWEEPS = 800, 160
 _TRIAL, _DISCOUNTED_TRIAL = (64, 0.3), (100, 1e-4)  # sweeps are worth trying if so many come so near

@@ -17,7 +17,7 @@ from .refinement import approach
 
 _FIRST_SWEEPS = 40
 # After a step. They mend what an inexact solve spoils, and carry a change of choice across many states.
-_SWEEPS = 8
+_SWEEPS = 4
 _MOST_STEPS = 200
 
 
@@ -93,7 +93,7 @@ class Search:
             going = going & ~(proven & close) & (np.abs(value - origin) <= leash) & np.isfinite(size)
             if step == _MOST_STEPS or not going.any():
                 break
-            shrink = np.clip(np.maximum(excess, bonus / excess / 10), 1e-4, 3e-3)
+            shrink = np.clip(np.maximum(excess, bonus / excess / 10), 1e-3, 3e-3)
             self._prepare(self._table, self.weights)(residual, np.where(going, shrink, 1))
             bellman.advance(self.high, self.low, residual, going.astype(np.float64))
             wanted = (going & ((excess > 100 * bonus) | ((step >= 4) & (excess > 2 * bonus)))).astype(

@@ -13,8 +13,7 @@ import certify
 import upmdp_gym
 from certify._chain_export import _formulas
 
-SECONDS = 0.5  # a route is timed for about this long, on at least two scenarios
-PATIENCE = 15  # and given up after this many CPU seconds
+PATIENCE = 8  # CPU seconds for a route, or twice that if it is in the middle of a scenario
 
 
 def from_program(name, folder, *, uniform):
@@ -71,7 +70,8 @@ def _read(path, query):
 def seconds_a_scenario(built, query, scenarios, expected):
     """CPU time by the fastest sound route, and by the fastest of any kind that is in fact within 2e-6.
 
-    A route that is too slow counts as `PATIENCE` over three scenarios, which flatters it.
+    A few scenarios can take Storm a hundred times as long as most, so every route gets all of them, unless it
+    runs out of patience. One that is cut off counts as finished at that moment, which flatters Storm.
     """
     variables = built.collect_all_parameters()
     number = stormpy.RationalFunctionCoefficient
@@ -79,25 +79,30 @@ def seconds_a_scenario(built, query, scenarios, expected):
     best = {True: np.inf, False: np.inf}
     for sound in (True, False):
         for hints in (False, True):
-            receiver, sender = multiprocessing.Pipe(False)
-            child = multiprocessing.get_context("fork").Process(
-                target=_time, args=(sender, built, query, points, sound, hints)
-            )
-            child.start()
-            sender.close()
-            try:
-                values, seconds = receiver.recv()
-            except EOFError:  # out of patience, or Storm refused a scenario
-                child.join()
-                values, seconds = [], PATIENCE / 3 if child.exitcode == -signal.SIGPROF else np.inf
-            child.join()
+            values, seconds = _route(built, query, points, sound, hints)
             if np.allclose(values, expected[: len(values)], rtol=0, atol=2e-6):
                 best[sound] = min(best[sound], seconds)
     return best[True], min(best.values())
 
 
-def _time(sender, built, query, points, sound, hints):
-    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
+def _route(built, query, points, sound, hints):
+    """The values, and the mean time without the first scenario, whose set-up is not counted."""
+    log = np.frombuffer(multiprocessing.RawArray("d", 2 * len(points))).reshape(2, -1)
+    child = multiprocessing.get_context("fork").Process(
+        target=_time, args=(*log, built, query, points, sound, hints)
+    )
+    child.start()
+    child.join()
+    values, clock = log[:, log[1] > 0]
+    if child.exitcode == -signal.SIGPROF:
+        return values, (2 * PATIENCE - clock[0]) / len(clock) if len(clock) else PATIENCE
+    if child.exitcode:  # Storm refused a scenario
+        return values, np.inf
+    return values, (clock[-1] - clock[0]) / (len(clock) - 1)
+
+
+def _time(values, clock, built, query, points, sound, hints):
+    signal.setitimer(signal.ITIMER_PROF, 2 * PATIENCE)
     environment = stormpy.environments.sound() if sound else stormpy.Environment()
     kind, start = (built.model_type, float), built.initial_states[0]
     if hints:  # keeps the graph analysis, and starts from the last solution
@@ -117,10 +122,8 @@ def _time(sender, built, query, points, sound, hints):
             instance, query, only_initial_states=True, environment=environment
         ).get_value(start)
 
-    values = [check(points[0])]  # its set-up is not counted
-    began = time.thread_time()  # the timer above makes the clock of the whole process coarse
-    for point in points[1:]:
-        values.append(check(point))
-        if len(values) > 2 and time.thread_time() - began > SECONDS:
+    for place, point in enumerate(points):
+        values[place] = check(point)
+        clock[place] = now = time.thread_time()  # the timer above makes the clock of the whole process coarse
+        if place and now > PATIENCE:
             break
-    sender.send((values, (time.thread_time() - began) / (len(values) - 1)))

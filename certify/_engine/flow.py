@@ -65,7 +65,7 @@ class Flow:
     def __call__(self, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Values and error bounds, in lanes."""
         chain, packed, slots = self._chain, lanes.pack(table, widely=True), self._jumps.n_slots
-        most = int(np.diff(self._segments[1]).max())
+        most = int(np.diff(self._segments[1]).max(initial=0))
         results = lanes.wide(3, len(packed))
         _bracket(
             (self._jumps.kinds, self._inflow, self._segments, chain.initial, self._shadow),

@@ -14,13 +14,19 @@ import numpy as np
 
 import certify
 import upmdp_gym
-from certify._engine import bellman, krylov, lanes
+from certify._engine import flow, krylov, lanes, squeeze
 from certify._engine.chain import cut
 from certify._engine.lanes import fma, like, load, total
 from certify._engine.solver import Solver
 from certify._engine.system import compiled
 
 VECTOR = 8 * lanes.LANES  # bytes
+THREADED = {
+    "UAV-uniform": 800,
+    "Consensus-4-2": 1600,
+    "Zeroconf-2": 1600,
+    "SAV4-10-3-3": 200_000,
+}  # scenarios
 
 
 @numba.njit
@@ -64,12 +70,12 @@ def uniform(model):
 
 def threads():
     print("| call | one thread, s | two, s | gain |\n|---|---|---|---|")
-    for name, n in (("UAV-uniform", 800), ("Zeroconf-2", 1600), ("SAV4-10-3-3", 200_000)):
+    for name, n in THREADED.items():
         model = upmdp_gym.load(name, discount=0.99 if name.startswith("UAV") else 1)
         scenarios = model.sample(n, seed=0)
         for call, arguments in ((certify.evaluate, (uniform(model),)), (certify.optimum, ())):
             one, two = (
-                seconds(lambda: call(model, *arguments, scenarios, 1e-6, threads=count), 2)  # noqa: B023
+                seconds(lambda: call(model, *arguments, scenarios, 1e-6, threads=count), 4)  # noqa: B023
                 for count in (1, 2)
             )
             print(
@@ -92,15 +98,29 @@ def prepared(name):
 
 def kernels():
     """Each: a label, the work, its multiply-adds of a vector, its bytes moved, and its arrays' bytes."""
-    solver, table, _ = prepared("SAV4-10-3-3")
-    chain, x = solver.chain, solver.chain.blank(1)
-    terms = 100 * len(chain.target)
+    chain = prepared("Consensus-4-2")[0].chain
+    method = squeeze.Squeeze(chain, None)
+    p, x = lanes.full(1, method._jumps.n_slots, 0.5)[0], lanes.full(1, 2 * chain.n + 4, 0.5)[0]
+    chances = int(method._rows[3][method._rows[2][-1]])  # terms of the choices that have several
     yield (
-        "sweep, `SAV4-10-3-3`",
-        lambda: bellman.sweep(chain.choices, -1.0, 100, table, x),
-        terms,
-        VECTOR * (2 * terms + 100 * chain.n),
+        "sweep from both sides, `Consensus-4-2`",
+        lambda: squeeze.sweep(method._rows, 0, chain.n, 0.0, p, x),
+        2 * len(chain.target),
+        VECTOR * (2 * len(chain.target) + chances + 2 * chain.n),
         x.nbytes,
+    )
+
+    solver, _, weights = prepared("UAV-uniform")
+    n, method = solver.chain.n, flow.Flow(solver.chain, weights[0])
+    ptr, split, *_, sweeps = method._inflow
+    rough, given, z = (lanes.wide(1, rows, np.float32)[0] for rows in (method._jumps.n_slots, n, n))
+    rough[...], given[...], z[...], terms = 0.01, 1, 1, sweeps * int((split - ptr[:-1]).sum())
+    yield (
+        "sweep of the visits, `UAV-uniform`",
+        lambda: flow._sweep(method._inflow, 0, n, rough, given, z),
+        terms,
+        VECTOR * (2 * terms + 2 * sweeps * n),
+        rough.nbytes + 2 * z.nbytes,
     )
 
     solver, table, weights = prepared("Consensus-2-32")

@@ -68,8 +68,8 @@ class Optimum(Problem):
         """A best choice in each state that has any, for one scenario whose graph is `present`."""
         chain, table = self._chain, column[:, None]
         for prepare in self._solver.preparations():
-            chosen = np.zeros(chain.n_choices, dtype=bool)
-            if not missed(*self._bracket(prepare, table, tolerance, chosen), tolerance)[0, 0]:
+            values, errors, chosen = self._iterate(prepare, table, tolerance)
+            if not missed(values, errors, tolerance)[0, 0]:
                 return self._quotient.lift(chain.source[chosen])
         values, errors, picked = precise.optimise(chain, self._more, self._ending, table)
         if missed(values, errors, tolerance)[0]:
@@ -133,16 +133,17 @@ class Optimum(Problem):
             self._chain, self._direction, prepare, lanes.pack(table), self._ending if endless else None
         )
 
-    def _bracket(
-        self, prepare: Prepare, table: Floats, tolerance: float, chosen: Bools | None = None
-    ) -> tuple[Floats, Floats]:
-        """`chosen` (C,) receives a policy whose value in the first scenario is within the bracket."""
+    def _bracket(self, prepare: Prepare, table: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        return self._iterate(prepare, table, tolerance)[:2]
+
+    def _iterate(self, prepare: Prepare, table: Floats, tolerance: float) -> tuple[Floats, Floats, Bools]:
+        """Values, error bounds, and (C,) a policy whose value in the first scenario is within its bound."""
         chain, search = self._chain, self._search(prepare, table)
         if chain.leak >= ENOUGH_LEAK:
             search.settle(0.0, tolerance * chain.leak / 2)
-            if chosen is not None:
-                chosen[:] = search.weights[0, :, 0]
-            return search.value, 1.001 * search.size / chain.leak + search.rounding
+            errors = 1.001 * search.size / chain.leak + search.rounding
+            return search.value, errors, search.weights[0, :, 0] > 0
+        chosen = np.zeros(chain.n_choices, dtype=bool)
         lower = np.zeros(search.size.shape)
         upper = np.full_like(lower, 1.0 if chain.reward is None else np.inf)
 
@@ -156,7 +157,7 @@ class Optimum(Problem):
             bound, tighter = (upper, np.fmin) if side > 0 else (lower, np.fmax)
             found = search.value + side * search.rounding
             attained = side != self._direction and proven[0, 0]
-            if attained and chosen is not None and (not chosen.any() or side * (found - bound)[0, 0] <= 0):
+            if attained and (not chosen.any() or side * (found - bound)[0, 0] <= 0):
                 chosen[:] = search.weights[0, :, 0]
             tighter(bound, found, out=bound, where=proven)
             return proven
@@ -178,7 +179,7 @@ class Optimum(Problem):
                 break
             search.high[...], search.low[...] = attained
             search.pinned = np.nan
-        return (lower + upper) / 2, (upper - lower) / 2 + 2 * lanes.ROUNDOFF * upper
+        return (lower + upper) / 2, (upper - lower) / 2 + 2 * lanes.ROUNDOFF * upper, chosen
 
 
 def optimal_actions(model: UPMDP, scenario: Any, tolerance: float = 1e-9) -> Ints:

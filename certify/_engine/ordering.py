@@ -1,7 +1,8 @@
 """Symbolic elimination: the order in which to remove each component's states, and the fill that makes."""
 
-import heapq
+import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from upmdp_gym._arrays import Ints, gather, owners, pointers
 
 from .chain import Chain
 from .lanes import kernel
+
+_BUCKETS = 1 << 13  # of costs, which they tell apart exactly up to 64, and then ever more roughly
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,26 +54,38 @@ def _grown(array: Ints, size: int) -> Ints:
 
 
 @kernel
-def _reserve(pool: Ints, lists: Ints, index: int, extra: int) -> Ints:
-    """Make room for `extra` more members in a list. A row of `lists` is (start, length, room).
+def _moved(pool: Ints, lists: Ints, index: int, room: int) -> Ints:
+    """Give a list more `room`. A row of `lists` is (start, length, room).
 
     The last row's start is where the pool's free space begins.
     """
-    needed = lists[index, 1] + extra
-    if needed > lists[index, 2]:
-        start = lists[-1, 0]
-        pool = _grown(pool, start + 2 * needed)
-        for place in range(lists[index, 1]):
-            pool[start + place] = pool[lists[index, 0] + place]
-        lists[index, 0], lists[index, 2], lists[-1, 0] = start, 2 * needed, start + 2 * needed
+    start = lists[-1, 0]
+    pool = _grown(pool, start + room)
+    for place in range(lists[index, 1]):
+        pool[start + place] = pool[lists[index, 0] + place]
+    lists[index, 0], lists[index, 2], lists[-1, 0] = start, room, start + room
     return pool
+
+
+@partial(kernel, _nrt=False)
+def _file(ring: Ints, n: int, state: int, cost: int) -> int:
+    """Move a state to the back of its cost's bucket, and return that.
+
+    A row of `ring` is (previous, next), for the n states and then for each bucket's head.
+    """
+    ring[ring[state, 0], 1], ring[ring[state, 1], 0] = ring[state, 1], ring[state, 0]
+    head = n + min(cost if cost < 64 else int(8 * math.sqrt(cost)), _BUCKETS - 1)
+    ring[state, 0], ring[state, 1] = ring[head, 0], head
+    ring[ring[head, 0], 1] = state
+    ring[head, 0] = state
+    return head
 
 
 @kernel
 def _markowitz(
     component_ptr: Ints, row_ptr: Ints, target: Ints, most_operations: int, most_fill: int
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, Any]:
-    """Always remove the state with the least product of predecessors and successors."""
+    """Always remove a state with about the least product of predecessors and successors."""
     n = len(row_ptr) - 1
     order, seen = np.empty(n, np.int64), np.empty(n, np.int64)
     later_ptr, sources_ptr = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
@@ -80,6 +95,9 @@ def _markowitz(
         lists[index, 0] = lists[index, 1] = lists[index, 2] = 0
     for state in range(n):
         seen[state] = 0
+    ring = np.empty((n + _BUCKETS, 2), np.int32)
+    for index in range(len(ring)):
+        ring[index, 0] = ring[index, 1] = index
     stamp = operations = later_ptr[0] = sources_ptr[0] = np.int64(0)
     for component in range(len(component_ptr) - 1):
         first, stop = component_ptr[component], component_ptr[component + 1]
@@ -94,20 +112,20 @@ def _markowitz(
                 if first <= other < stop and seen[other] != stamp:
                     seen[other] = stamp
                     for index, member in ((state, other), (n + other, state)):
-                        pool = _reserve(pool, lists, index, np.int64(1))
+                        if lists[index, 1] == lists[index, 2]:
+                            pool = _moved(pool, lists, index, 2 * lists[index, 1] + 8)
                         pool[lists[index, 0] + lists[index, 1]] = member
                         lists[index, 1] += 1
-        # A key is cost * n + state. It is stale if the state has gone or its cost has changed.
-        heap: list[Any] = [np.int64(0)]
-        heap.pop()
+        head = n + _BUCKETS  # every bucket before it is empty
         for state in range(first, stop):
-            heapq.heappush(heap, min(lists[state, 1] * lists[n + state, 1], 1 << 30) * n + state)
-        step = first
-        while step < stop:
-            cost, state = divmod(heapq.heappop(heap), n)
-            if seen[state] < 0 or cost != min(lists[state, 1] * lists[n + state, 1], 1 << 30):
-                continue
-            seen[state], order[step] = -1, state
+            head = min(head, _file(ring, n, state, lists[state, 1] * lists[n + state, 1]))
+        for step in range(first, stop):
+            while ring[head, 1] == head:
+                head += 1
+            state = np.int64(ring[head, 1])
+            ring[head, 1], ring[ring[state, 1], 0] = ring[state, 1], head
+            cost = lists[state, 1] * lists[n + state, 1]
+            order[step] = state
             later_ptr[step + 1] = later_ptr[step] + lists[state, 1]
             sources_ptr[step + 1] = sources_ptr[step] + lists[n + state, 1]
             operations += cost
@@ -129,7 +147,8 @@ def _markowitz(
                 neighbours, gained = (successors, predecessors) if side else (predecessors, successors)
                 for neighbour in neighbours:
                     index = side * n + neighbour
-                    pool = _reserve(pool, lists, index, len(gained))
+                    if lists[index, 1] + len(gained) > lists[index, 2]:
+                        pool = _moved(pool, lists, index, 2 * (lists[index, 1] + len(gained)))
                     stamp += 1
                     seen[neighbour] = stamp
                     start = end = lists[index, 0]
@@ -143,7 +162,6 @@ def _markowitz(
                     lists[index, 1] = end - start
             for neighbours in (successors, predecessors):
                 for neighbour in neighbours:
-                    cost = min(lists[neighbour, 1] * lists[n + neighbour, 1], 1 << 30)
-                    heapq.heappush(heap, cost * n + neighbour)
-            step += 1
+                    cost = lists[neighbour, 1] * lists[n + neighbour, 1]
+                    head = min(head, _file(ring, n, np.int64(neighbour), cost))
     return order, later_ptr, later[: later_ptr[n]], sources_ptr, sources[: sources_ptr[n]], operations

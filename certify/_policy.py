@@ -169,7 +169,7 @@ def as_played(model: UPMDP, member: DeterministicPolicy | BehaviouralPolicy) -> 
     if isinstance(member, DeterministicPolicy):
         return np.where(mask.take(states * model.n_actions + member.actions), member.actions, first)
     table = member.probabilities * mask
-    table[states, first] += member.probabilities.sum(axis=1, where=~mask)
+    table[states, first] += np.einsum("sa,sa->s", member.probabilities, ~mask)  # `sum` is slow on short rows
     return table
 
 

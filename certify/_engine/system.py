@@ -88,7 +88,8 @@ class Compiled:
 
     def weights(self, played: Floats) -> Floats:
         """(C,): each choice's probability, from those of the enabled actions (S, A)."""
-        weights: Floats = played.ravel()[self.system.source] / played.sum(axis=1)[self.system.state_of]
+        given, state_of = played.ravel()[self.system.source], self.system.state_of
+        weights: Floats = given / np.bincount(state_of, given)[state_of]
         return weights
 
     def table(self, model: UPMDP, scenarios: Scenarios) -> Floats:

@@ -16,10 +16,16 @@ _PROBES = 8
 
 
 class Contest:
-    """A later policy must be strictly better to win. One whose value cannot be proven is passed over."""
+    """A later policy must be strictly better to win. One whose value cannot be proven is passed over.
 
-    def __init__(self, model: UPMDP, scenarios: Scenarios, aim: Aim, threads: int | None) -> None:
+    It must also lead by `margin`, a share of the merit or of what a probability lacks of 1, if that is less.
+    """
+
+    def __init__(
+        self, model: UPMDP, scenarios: Scenarios, aim: Aim, threads: int | None, margin: float = 0.0
+    ) -> None:
         self._model, self._scenarios, self._aim, self._threads = model, scenarios, aim, threads
+        self._margin = margin
         self._seen: set[bytes] = set()
         self._failure: PrecisionError | None = None
         self.best: Solution | None = None
@@ -39,11 +45,18 @@ class Contest:
         try:
             if not self._outclassed(policy):
                 values, errors = bracketed(self._model, policy, self._scenarios, threads=self._threads)
-                if self.best is None or self._aim.merit(values) > self._aim.merit(self.best.values):
+                if self.best is None or self._aim.merit(values) > self._to_beat(self.best):
                     self.best = Solution(policy=policy, values=values, errors=errors)
         except PrecisionError as error:
             self._failure = error
         self._seen.add(key)
+
+    def _to_beat(self, leader: Solution) -> tuple[float, float]:
+        merit, mean = self._aim.merit(leader.values)
+        size = abs(merit)
+        if self._model._objective.reward is None:
+            size = min(size, 1 - size)
+        return merit + self._margin * size if size < np.inf else merit, mean
 
     def _outclassed(self, policy: BehaviouralPolicy) -> bool:
         """Whether it loses on the leader's hardest scenarios, however well it does on the rest."""
@@ -56,4 +69,4 @@ class Contest:
         hopes = np.concatenate(
             [probed, np.full(len(self._scenarios) - count, probed[(sign * probed).argmax()])]
         )
-        return self._aim.merit(hopes)[0] < self._aim.merit(self.best.values)[0]
+        return self._aim.merit(hopes)[0] < self._to_beat(self.best)[0]

@@ -36,7 +36,9 @@ from ._projected import projected
 from ._restarts import climbs
 from ._run import INTERRUPTED, Run
 
-_PANEL, _PANEL_TAIL = 400, 16  # scenarios that compare policies after batches: in all, and within the risk
+_PANEL, _PANEL_TAIL = 400, 16  # scenarios that choose the start for batches: in all, and within the risk
+_JURY = 4  # one in this many scenarios compares the policies afterwards, and no fewer than those
+_NEAR_TIE = 1e-3  # a lead in that comparison which is not worth playing more actions for
 _EXPLORING = 0.05  # of the uniform policy, in the start for batches
 _ACTIVE = 1e-4  # distance from the worst value, as in `certify.support`
 _SMALL = 50_000_000  # a total cost up to which every scenario's optimum is worth finding
@@ -113,8 +115,7 @@ class Subgradient(Agent):
         landscape, aim, run, model = state.landscape, state.aim, state.run, state.landscape.model
         iterations = self.iterations or batched_iterations(landscape.cost)
         run.allow(iterations)
-        size = min(len(state.scenarios), max(_PANEL, int(_PANEL_TAIL / (self.risk or 1))))
-        panel = state.scenarios._take(np.sort(state.rng.choice(len(state.scenarios), size, replace=False)))
+        panel = _some(state, max(_PANEL, int(_PANEL_TAIL / (self.risk or 1))))
         guesses = Guesses(model, panel, aim, self.threads)
         guesses.add(chain(best_for(model, central(model, panel)), robust(model, panel, run.in_time)))
         start = landscape.uniform()
@@ -125,10 +126,21 @@ class Subgradient(Agent):
             if not run.record(point.values):
                 break
         table = landscape.table(state.weights)
-        rivals = [table, *guesses.tables, *pruned(table)]
-        heat = state.contest if size == len(state.scenarios) else Contest(model, panel, aim, self.threads)
+        jury = _some(state, max(len(panel), len(state.scenarios) // _JURY))
+        self._choose(state, jury, [*pruned(table), table, *guesses.tables])
+
+    def _choose(self, state: _Search, jury: Scenarios, rivals: list[Floats]) -> None:
+        """Compare `rivals` in the `jury`'s scenarios, and value the winner in all.
+
+        Near-ties go to the one that plays fewer actions. Rare actions join a chain's cycles into one
+        component, which can make it several times slower to certify.
+        """
+        model, rivals = state.landscape.model, sorted(rivals, key=np.count_nonzero)
+        heat = Contest(model, jury, state.aim, self.threads, _NEAR_TIE)
         for rival in rivals:
             heat.enter(rival)
+        if len(jury) == len(state.scenarios):
+            state.contest = heat
         for rival in [mixture(model, heat.winner.policy)[0][1], *rivals]:
             if state.contest.best is None:  # the others are needed only if a value cannot be proven
                 state.contest.enter(rival)
@@ -229,6 +241,12 @@ class Subgradient(Agent):
             method="two_sided",
             reason=_REASON,
         )
+
+
+def _some(state: _Search, most: int) -> Scenarios:
+    """Up to `most` of the training scenarios, chosen at random."""
+    n = len(state.scenarios)
+    return state.scenarios._take(np.sort(state.rng.choice(n, min(n, most), replace=False)))
 
 
 def _specialists(model: UPMDP, scenarios: Scenarios, aim: Aim, values: Floats) -> Iterator[Floats]:

@@ -7,6 +7,7 @@ import certify
 import upmdp_gym
 from agents import _effort
 from agents._aim import Aim, risk_aiming_at
+from agents._contest import Contest
 from agents._focus import hardest
 from agents._landscape import Landscape
 from agents._minibatch import BATCH, thinned
@@ -51,6 +52,30 @@ def test_zeros_and_endless_rewards_do_no_harm(huge, kind, maximise, risk):
         agent = fit(model, train, risk=risk, iterations=20)
         values = certify.evaluate(model, agent, train)
         assert agent.value == (values.min() if maximise else values.max())
+
+
+@KINDS
+@DIRECTIONS
+@pytest.mark.parametrize("n", [300, 2000])
+@pytest.mark.parametrize(("hedge", "played"), [(1e-4, 1), (0.1, 2)])
+def test_batches_mix_actions_only_for_a_clear_gain(huge, kind, maximise, n, hedge, played):
+    # An even mixture gets 0.5 everywhere, and either action's quantile is `0.85 * hedge` worse.
+    payoffs = 0.5 + hedge * np.random.default_rng(0).uniform(-1, 1, (n, 1)) * [1, -1]
+    agent = fit(one_decision(2, kind, maximise=maximise), payoffs, risk=0.1, iterations=100)
+    assert np.count_nonzero(agent.policy.probabilities[0]) == played
+
+
+@DIRECTIONS
+@pytest.mark.parametrize(("chance", "winner"), [(0.5, 0), (0.001, 1), (0.999, 1)])
+def test_the_margin_shrinks_near_both_ends_of_a_probability(maximise, chance, winner):
+    model = one_decision(2, maximise=maximise)
+    train = model.scenarios([[chance, chance + (1e-4 if maximise else -1e-4)]])
+    contest = Contest(model, train, Aim(maximise), 1, margin=1e-3)
+    for action in range(2):
+        table = model.action_mask.astype(float)
+        table[0, 1 - action] = 0
+        contest.enter(table / table.sum(axis=1, keepdims=True))
+    assert contest.winner.policy.probabilities[0, winner] == 1
 
 
 def test_batches_follow_the_seed_and_not_the_threads(huge, toy):

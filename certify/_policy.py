@@ -169,8 +169,21 @@ def as_played(model: UPMDP, member: DeterministicPolicy | BehaviouralPolicy) -> 
     if isinstance(member, DeterministicPolicy):
         return np.where(mask.take(states * model.n_actions + member.actions), member.actions, first)
     table = member.probabilities * mask
-    table[states, first] += np.einsum("sa,sa->s", member.probabilities, ~mask)  # `sum` is slow on short rows
+    # `sum` is slow on short rows.
+    states = np.flatnonzero(np.einsum("sa,sa->s", member.probabilities, ~mask))
+    first, alike = first[states], ~mask.take(states, axis=0)
+    alike[np.arange(len(states)), first] = True
+    table[states, first] = _row_sums(member.probabilities.take(states, axis=0) * alike)
     return table
+
+
+def _row_sums(rows: Floats) -> Floats:
+    """Of non-negative numbers, with about one rounding a row, which is what the error bounds allow for."""
+    scale = 2 * np.einsum("sa->s", rows)[:, None]
+    coarse = rows + scale
+    coarse -= scale  # multiples of the scale's last digit, so they add up exactly
+    sums: Floats = np.einsum("sa->s", coarse) + np.einsum("sa->s", rows - coarse)
+    return sums
 
 
 def fitted(policy: P, model: UPMDP, scenarios: Scenarios | None = None) -> P:

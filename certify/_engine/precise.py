@@ -14,6 +14,7 @@ import numpy as np
 from upmdp_gym._arrays import Floats, Ints
 
 from .chain import Chain
+from .lanes import ROUNDOFF
 
 _MOST_WORK = 3_000_000  # multiply-adds a scenario, of 100 digits
 _DIGITS = 60
@@ -71,8 +72,13 @@ def _mean(row: Row, x: list[Decimal]) -> Decimal:
 
 
 def _each(
-    chain: Chain, table: Floats, digits: Callable[[Floats], int], solve: Callable[[_Scenario], list[Decimal]]
+    chain: Chain,
+    table: Floats,
+    digits: Callable[[Floats], int],
+    solve: Callable[[_Scenario], list[Decimal]],
+    mixing: int = 0,
 ) -> tuple[Floats, Floats]:
+    """`mixing` is the number of states in which a policy weighs several choices."""
     values = np.full(table.shape[1], np.nan)
     for index, column in enumerate(table.T):
         context = decimal.Context(digits(column), Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
@@ -82,9 +88,10 @@ def _each(
             except _TooLongError:
                 break  # the others have the same graph
             values[index] = sum(Decimal(chain.initial[node]) * x[node] for node in chain.starts)
-    # The weights were rounded when they were normalised, which cancels in a probability.
-    slack = chain.start_rounding + (0 if chain.reward is None else chain.n_choices * 2.0**-52)
-    return values, slack * values + 1e-30
+    # The input is rounded: a weight twice, and a discounted probability once. A value is a ratio of sums
+    # of products with one factor from each state, so it can be off by twice the sum of the states' errors.
+    roundings = 2 * mixing + (chain.n if chain.leak else 0)
+    return values, (chain.start_rounding + 2.02 * roundings * ROUNDOFF) * values + 1e-30
 
 
 def evaluate(chain: Chain, weights: Floats, table: Floats) -> tuple[Floats, Floats]:
@@ -95,7 +102,7 @@ def evaluate(chain: Chain, weights: Floats, table: Floats) -> tuple[Floats, Floa
                 rows[state][node] = rows[state].get(node, 0) + Decimal(weight) * p
         return scenario.values(rows)
 
-    return _each(chain, table, lambda _: _DIGITS, solve)
+    return _each(chain, table, lambda _: _DIGITS, solve, int((np.diff(chain.choice_ptr) > 1).sum()))
 
 
 def optimise(chain: Chain, maximise: bool, start: Ints, table: Floats) -> tuple[Floats, Floats, Ints]:

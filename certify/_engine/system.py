@@ -9,6 +9,7 @@ A self-loop drops out of this form, so it stays accurate when leaving a state is
 the avoid set and scenario-dependent goals all become terms into the goal or the sink.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -163,6 +164,8 @@ def _compile(model: UPMDP) -> Compiled:
         gated = np.array(np.divmod(keys, size))
         size += 2 * count + len(keys)
     initial = np.bincount(node, model.initial, minlength=n + 2).astype(np.float64)
+    for end in (n, n + 1):  # the error bounds count each as one start, however many states it stands for
+        initial[end] = math.fsum(model.initial[(node == end) & (model.initial > 0)])
     choice_ptr = pointers(enabled.sum(axis=1))
     system = System(
         choice_ptr,

@@ -1,6 +1,8 @@
 """`evaluate`, `optimum` and `gradient` on cases with known answers."""
 
+import math
 import tracemalloc
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import certify
 import upmdp_gym
 from certify._engine import batches, precise
 from certify._engine.optimum import optimal_actions
+from certify._values import bracketed, bracketed_optimum
 from tests import oracles
 
 
@@ -107,6 +110,54 @@ def test_a_bound_that_cannot_be_met_is_an_error(monkeypatch):
     model = build(lambda p: [(0, "a", {"G": p, "X": p, 1: 1 - 2 * p}), (1, "a", {0: 1})])
     with pytest.raises(certify.PrecisionError, match="scenario 1 cannot be proven"):
         certify.evaluate(model, first(model), {"p": [0.1, 1e-320]})
+
+
+def test_many_starts_in_the_goal_add_up_accurately():
+    builder = upmdp_gym.ModelBuilder(states=range(5000))
+    p = builder.parameter("p")
+    builder.add(0, "a", {1: 1 - p, 2: p})
+    model = builder.build(start=0, goal=list(range(2, 5000)), spread=0.9)
+    truth = pytest.approx(model.initial[0] / 2 + math.fsum(model.initial[2:]), abs=1e-14)
+    assert certify.evaluate(model, first(model), {"p": 0.5}, 1e-14)[0] == truth
+    assert certify.optimum(model, {"p": 0.5}, 1e-14)[0] == truth
+
+
+def test_many_disabled_actions_add_up_accurately():
+    count = 3000
+    rows = [(0, 0, {"G": 1}), (0, 1, {"X": 1})]
+    model = build(lambda p: rows + [(1, action, {"G": p, "X": 1 - p}) for action in range(count)])
+    for lost in (0.3, 0.75, 0.9):
+        policy = np.full((model.n_states, count), (1 - lost) / (count - 1))
+        policy[:, 1] = lost
+        won = (count - 1) * Fraction(policy[0, 0])
+        (value,), (error,) = bracketed(model, policy, {"p": 0.5})
+        assert abs(Fraction(value) - won / (won + Fraction(lost))) <= error
+
+
+def ladder(length, **settings):
+    builder = upmdp_gym.ModelBuilder(states=range(length + 1))
+    p = builder.parameter("p")
+    for state in range(1, length):
+        builder.add(state, "up", {state + 1: p, state - 1: 1 - p})
+        builder.add(state, "down", {state - 1: 1})
+    return builder.build(start=length // 2, goal=[length], avoid=[0], **settings)
+
+
+def test_decimals_count_the_rounding_of_a_policy():
+    up, down = 0.5000001, 0.4999999001
+    (value,), (error,) = bracketed(ladder(200), np.tile([up, down], (201, 1)), {"p": 1.0}, 5e-14)
+    assert abs(Fraction(value) - 1 / (1 + (Fraction(down) / Fraction(up)) ** 100)) <= error
+
+
+def test_decimals_count_the_rounding_of_a_discount():
+    model, scenario = ladder(60, discount=1 - 1e-9), {"p": 0.50001}
+    policy = np.eye(2)[first(model)]
+    truth = oracles.exact_value(model, policy, scenario)
+    for values, errors in (
+        bracketed(model, policy, scenario, 1e-14),
+        bracketed_optimum(model, scenario, 1e-14),
+    ):
+        assert abs(values[0] - truth) <= errors[0]
 
 
 def test_bad_input_is_refused(toy):

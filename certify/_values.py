@@ -134,7 +134,7 @@ def _anywhere(
     if client is None:
         return _weighted_sum(model, problems, tolerance, threads, scenarios)
     batches.thread_count(threads)
-    step = _least_part(problems)
+    step = _least_part(model, problems)
     return _cluster.run(client, model, scenarios, partial(_on_worker, pose, tolerance), step)
 
 
@@ -152,7 +152,7 @@ def _weighted_sum(
     model: UPMDP, problems: Weighted, tolerance: float, threads: int | None, scenarios: Scenarios
 ) -> tuple[Floats, Floats]:
     recipe = compiled(model)
-    width = max(recipe.system.n_entries, _size(problems) // _TERMS_A_NUMBER)
+    width = max(recipe.system.n_entries, len(model.parameters), _size(problems) // _TERMS_A_NUMBER)
     values, errors = np.zeros(len(scenarios)), np.zeros(len(scenarios))
 
     def work(part: slice) -> None:
@@ -166,7 +166,7 @@ def _weighted_sum(
                 errors[part][batch] += weight * error
 
     # A block that two parts share is drawn by both, so a part spans several, if that leaves enough parts.
-    threads, least = batches.thread_count(threads), _least_part(problems)
+    threads, least = batches.thread_count(threads), _least_part(model, problems)
     span = max(_BLOCKS * scenarios._block(), batches.batch_size(width))
     if threads > 1:
         span = min(span, len(scenarios) // (4 * threads))
@@ -195,9 +195,9 @@ def _size(problems: Weighted) -> int:
     return max(problem.size for _, problem in problems)
 
 
-def _least_part(problems: Weighted) -> int:
-    """Enough scenarios to fill wide lanes, and to be worth handing to a thread."""
-    return 2 * batches.batch_size(_size(problems))
+def _least_part(model: UPMDP, problems: Weighted) -> int:
+    """Enough scenarios to fill wide lanes and to be worth handing to a thread, yet few enough to hold."""
+    return 2 * batches.batch_size(max(_size(problems), len(model.parameters)))
 
 
 def _clipped(model: UPMDP, values: Floats) -> Floats:

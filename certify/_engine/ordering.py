@@ -122,7 +122,7 @@ def _markowitz(
         for step in range(first, stop):
             while ring[head, 1] == head:
                 head += 1
-            state = np.int64(ring[head, 1])
+            state = np.int64(ring[head, 1])  # type: ignore[assignment]
             ring[head, 1], ring[ring[state, 1], 0] = ring[state, 1], head
             cost = lists[state, 1] * lists[n + state, 1]
             order[step] = state

@@ -122,7 +122,8 @@ def test_kernels_use_nothing_that_their_version_leaves_out():
         }
         for name, value in vars(module).items():
             if hasattr(value, "py_func") and value.__module__ == module.__name__:
-                assert isinstance(value._cache, kernel_cache.KernelCache), name
+                inlined = value.targetoptions.get("no_cpython_wrapper")  # so kept only within its callers
+                assert inlined or isinstance(value._cache, kernel_cache.KernelCache), name
                 assert not outside & set(value.py_func.__code__.co_names), name
                 checked += 1
     assert checked > 20

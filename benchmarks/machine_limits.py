@@ -1,11 +1,14 @@
 """What two threads gain over one, and how near the main kernels come to this machine's limits.
 
-A kernel's traffic counts every vector that it loads or stores. Its limit is the speed of a plain sum over
-an array as large as the kernel's own, so from the same level of cache. Run it on an idle machine.
+A kernel's traffic counts every vector that it loads or stores, except a sweep's few probabilities. Its limit
+is the speed of a plain sum over an array as large as the kernel's own, so from the same level of cache.
+Run it on an idle machine.
 """
 
 import os
 import timeit
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
 
@@ -21,12 +24,8 @@ from certify._engine.solver import Solver
 from certify._engine.system import compiled
 
 VECTOR = 8 * lanes.LANES  # bytes
-THREADED = {
-    "UAV-uniform": 800,
-    "Consensus-4-2": 1600,
-    "Zeroconf-2": 1600,
-    "SAV4-10-3-3": 200_000,
-}  # scenarios
+# Scenarios in a short call. A long one has ten times as many.
+THREADED = {"UAV-uniform": 500, "Consensus-4-2": 500, "Zeroconf-2": 500, "SAV4-10-3-3": 100_000}
 
 
 @numba.njit
@@ -43,7 +42,7 @@ def stream(array, repeats):
     return total(a + b + c + d)
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def multiply_add(array, repeats):
     x, a, b, c, d, e, f = (
         load(array, 0),
@@ -68,20 +67,30 @@ def uniform(model):
     return model.action_mask / model.action_mask.sum(axis=1, keepdims=True)
 
 
+def gain(work):
+    """Seconds for `work(1)`, and how much faster `work(2)` is. They take turns, and the best count."""
+    turns = [[timeit.timeit(partial(work, count), number=1) for count in (1, 2)] for _ in range(5)]
+    one, two = np.min(turns, axis=0)
+    return f"{one:.2f} | {one / two:.2f}×"
+
+
+def arithmetic(count):
+    seeds = lanes.full(1, 8, 0.5)[0]
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(multiply_add, [seeds] * 8, [10**8] * 8))
+
+
 def threads():
-    print("| call | one thread, s | two, s | gain |\n|---|---|---|---|")
+    print("| call | scenarios | one thread, s | gain of two | 10× the scenarios: s | gain |")
+    print("|---" * 6 + "|")
     for name, n in THREADED.items():
         model = upmdp_gym.load(name, discount=0.99 if name.startswith("UAV") else 1)
-        scenarios = model.sample(n, seed=0)
-        for call, arguments in ((certify.evaluate, (uniform(model),)), (certify.optimum, ())):
-            one, two = (
-                seconds(lambda: call(model, *arguments, scenarios, 1e-6, threads=count), 4)  # noqa: B023
-                for count in (1, 2)
-            )
-            print(
-                f"| `{call.__name__}`, {n:,} of `{name}` | {one:.2f} | {two:.2f} | {one / two:.2f}× |",
-                flush=True,
-            )
+        samples = model.sample(n, seed=0), model.sample(10 * n, seed=0)
+        for call, policy in ((certify.evaluate, (uniform(model),)), (certify.optimum, ())):
+            solve = partial(call, model, *policy, tolerance=1e-6)
+            cells = (gain(lambda count: solve(sample, threads=count)) for sample in samples)  # noqa: B023
+            print(f"| `{call.__name__}`, `{name}` | {n:,} | {' | '.join(cells)} |", flush=True)
+    print(f"| plain arithmetic, for comparison | | | | {gain(arithmetic)} |")
 
 
 def prepared(name):
@@ -101,12 +110,11 @@ def kernels():
     chain = prepared("Consensus-4-2")[0].chain
     method = squeeze.Squeeze(chain, None)
     p, x = lanes.full(1, method._jumps.n_slots, 0.5)[0], lanes.full(1, 2 * chain.n + 4, 0.5)[0]
-    chances = int(method._rows[3][method._rows[2][-1]])  # terms of the choices that have several
     yield (
         "sweep from both sides, `Consensus-4-2`",
         lambda: squeeze.sweep(method._rows, 0, chain.n, 0.0, p, x),
         2 * len(chain.target),
-        VECTOR * (2 * len(chain.target) + chances + 2 * chain.n),
+        VECTOR * (2 * len(chain.target) + 2 * chain.n),
         x.nbytes,
     )
 
@@ -119,8 +127,8 @@ def kernels():
         "sweep of the visits, `UAV-uniform`",
         lambda: flow._sweep(method._inflow, 0, n, rough, given, z),
         terms,
-        VECTOR * (2 * terms + 2 * sweeps * n),
-        rough.nbytes + 2 * z.nbytes,
+        VECTOR * (terms + 2 * sweeps * n),
+        2 * z.nbytes,
     )
 
     solver, table, weights = prepared("Consensus-2-32")

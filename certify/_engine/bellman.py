@@ -3,7 +3,10 @@
 A choice's gain is the mean rise in value over its next move to another state, with the reward until then.
 """
 
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from upmdp_gym._arrays import Floats
 
@@ -39,8 +42,13 @@ def sweep(choices: Choices, direction: float, sweeps: int, tables: Floats, xs: F
             for state in range(len(choice_ptr) - 1):
                 best = like(x, -1.7e308)
                 for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
+                    first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
+                    if stop - first == 1 and not len(reward):
+                        leaving, value = load(table, at(entry, first)), load(x, at(target, first))
+                        best = larger(best, if_greater(leaving, RAREST, direction * value, np.nan))
+                        continue
                     value, leaving = load(table, at(reward, choice)) if len(reward) else zero, zero
-                    for term in range(at(term_ptr, choice), at(term_ptr, choice + 1)):
+                    for term in range(first, stop):
                         p = load(table, at(entry, term))
                         value, leaving = fma(p, load(x, at(target, term)), value), leaving + p
                     best = larger(
@@ -53,6 +61,30 @@ def sweep(choices: Choices, direction: float, sweeps: int, tables: Floats, xs: F
 @kernel
 def _fixed(high: Any, low: Any, pinned: float) -> Any:
     return if_greater(1e-300, magnitude(high - pinned) + magnitude(low), 1, 0)
+
+
+@partial(kernel, _nrt=False, forceinline=True)
+def _gain(
+    choices: Choices, choice: int, table: Floats, high: Floats, low: Floats, here: Any, rest: Any
+) -> tuple[Any, Any, Any]:
+    """A choice's gain, a bound on its rounding, and its probability of leaving a state worth here + rest."""
+    _, term_ptr, target, entry, reward = choices
+    first, stop, zero = at(term_ptr, choice), at(term_ptr, choice + 1), like(high, 0)
+    if stop - first == 1 and not len(reward):
+        leaving, other = load(table, at(entry, first)), at(target, first)
+        rise, small = load(high, other) - here, load(low, other) - rest
+        gain, spread = if_greater(leaving, RAREST, rise + small, np.nan), magnitude(rise) + magnitude(small)
+    else:
+        gain = spread = load(table, at(reward, choice)) if len(reward) else zero
+        leaving = zero
+        for term in range(first, stop):
+            p, other = load(table, at(entry, term)), at(target, term)
+            rise, small = load(high, other) - here, load(low, other) - rest
+            gain, leaving = fma(p, rise + small, gain), leaving + p
+            spread = fma(p, magnitude(rise) + magnitude(small), spread)
+        inverse = 1 / if_greater(leaving, RAREST, leaving, np.nan)
+        gain, spread = gain * inverse, spread * inverse
+    return gain, fma(spread, (3 * (stop - first) + 10) * ROUNDOFF, 1e-70), leaving
 
 
 @kernel
@@ -76,8 +108,7 @@ def greedy(
     `results[0]` is negative only if every state's best gain, with no bonus, surely has the sign of `-side`.
     `results[1]` bounds the size of the best gains, and `results[2]` is that size beyond their rounding.
     """
-    choice_ptr, term_ptr, target, entry, reward = choices
-    mode = flush_denormals()
+    choice_ptr, mode = choices[0], flush_denormals()
     for block in range(len(tables)):
         if total(load(wanted, block)) == 0:
             continue
@@ -90,17 +121,7 @@ def greedy(
             best = sure = least
             pick = picked = noise = zero
             for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
-                first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
-                gain = spread = load(table, at(reward, choice)) if len(reward) else zero
-                leaving = zero
-                for term in range(first, stop):
-                    p, other = load(table, at(entry, term)), at(target, term)
-                    rise, small = load(high, other) - here, load(low, other) - rest
-                    gain, leaving = fma(p, rise + small, gain), leaving + p
-                    spread = fma(p, magnitude(rise) + magnitude(small), spread)
-                inverse = 1 / if_greater(leaving, RAREST, leaving, zero / zero)
-                gain = gain * inverse
-                rounding = fma(spread * inverse, (3 * (stop - first) + 10) * ROUNDOFF, 1e-70)
+                gain, rounding, leaving = _gain(choices, choice, table, high, low, here, rest)
                 sure = larger(sure, direction * fma(rounding, side, gain))
                 gain = fma(fma(rounding, 4, bonus), side, gain)
                 pick = if_greater(direction * gain, best, choice, pick)
@@ -159,7 +180,7 @@ def relax(
     sweeps: int,
 ) -> None:
     """`sweep` in the `wanted` lanes, forward and backward by turns, with the gains of `greedy`."""
-    choice_ptr, term_ptr, target, entry, reward = choices
+    choice_ptr = choices[0]
     n, mode = len(choice_ptr) - 1, flush_denormals()
     for block in range(len(tables)):
         table, high, low, keep = tables[block], values[0][block], values[1][block], load(wanted, block)
@@ -170,17 +191,8 @@ def relax(
                 here, rest, best = load(high, state), load(low, state), like(high, -1.7e308)
                 noise = zero
                 for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
-                    first, stop = at(term_ptr, choice), at(term_ptr, choice + 1)
-                    gain = spread = load(table, at(reward, choice)) if len(reward) else zero
-                    leaving = zero
-                    for term in range(first, stop):
-                        p, other = load(table, at(entry, term)), at(target, term)
-                        rise = (load(high, other) - here) + (load(low, other) - rest)
-                        gain, spread = fma(p, rise, gain), fma(p, magnitude(rise), spread)
-                        leaving = leaving + p
-                    inverse = 1 / leaving
-                    rounding = spread * inverse * ((3 * (stop - first) + 10) * ROUNDOFF)
-                    gain = direction * fma(rounding, 4 * side, gain * inverse)
+                    gain, rounding, _ = _gain(choices, choice, table, high, low, here, rest)
+                    gain = direction * fma(rounding, 4 * side, gain)
                     noise, best = if_greater(gain, best, rounding, noise), larger(best, gain)
                 # Chasing rounding errors here would unsettle neighbours whose gains are far smaller.
                 change = if_greater(_fixed(here, rest, pinned), 0, 0, fma(best, direction, side * bonus))

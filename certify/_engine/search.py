@@ -15,7 +15,7 @@ from .chain import Chain
 from .elimination import Prepare
 from .refinement import approach
 
-_FIRST_SWEEPS = 40
+_FIRST_SWEEPS = 64
 # After a step. They mend what an inexact solve spoils, and carry a change of choice across many states.
 _SWEEPS = 4
 _MOST_STEPS = 200

@@ -119,16 +119,17 @@ def greedy(
         for state in range(len(choice_ptr) - 1):
             here, rest = load(high, state), load(low, state)
             best = sure = least
-            pick = picked = noise = zero
+            pick = picked = blur = noise = zero
             for choice in range(at(choice_ptr, state), at(choice_ptr, state + 1)):
                 gain, rounding, leaving = _gain(choices, choice, table, high, low, here, rest)
                 sure = larger(sure, direction * fma(rounding, side, gain))
                 gain = fma(fma(rounding, 4, bonus), side, gain)
                 pick = if_greater(direction * gain, best, choice, pick)
-                picked = if_greater(
-                    direction * gain, best, if_greater(magnitude(gain), rounding, gain * leaving, 0), picked
-                )
+                picked = if_greater(direction * gain, best, gain * leaving, picked)
+                blur = if_greater(direction * gain, best, rounding, blur)
                 best, noise = larger(best, direction * gain), larger(noise, rounding)
+            # A gain within its own rounding is left alone, unless a more precise rival spoils the proof.
+            picked = if_greater(magnitude(best), if_greater(side * direction * sure, 0, 0, blur), picked, 0)
             fixed = _fixed(here, rest, pinned)
             pick, picked = if_greater(fixed, 0, -1, pick), if_greater(fixed, 0, 0, picked)
             best, sure = if_greater(fixed, 0, 0, best), if_greater(fixed, 0, -side * direction, sure)

@@ -120,3 +120,20 @@ def test_a_deterministic_policy_is_followed_from_every_start(seed):
     played = np.eye(3)[np.where(enabled, actions, model.action_mask.argmax(axis=1))]
     truths = [oracles.exact_value(model, played, scenario) for scenario in scenarios]
     assert certify.evaluate(model, actions, scenarios) == pytest.approx(truths, rel=1e-8, abs=1e-8)
+
+
+@pytest.mark.parametrize("maximise", [True, False])
+def test_a_choice_within_its_rounding_does_not_hide_a_precise_rival(maximise):
+    builder = upmdp_gym.ModelBuilder(states=[0, 1, "G", "X"])
+    p = builder.parameter("p")
+    builder.add(0, "wait", {1: 1})
+    for state in (0, 1):
+        builder.add(state, "toss", {"G": p, "X": 1 - p})
+    model = builder.build(start=0, goal=["G"], avoid=["X"], maximise=maximise)
+    problem, side = Optimum(compiled(model).system, maximise, everywhere=True), 1.0 if maximise else -1.0
+    table = compiled(model).table(model, model.scenarios({"p": np.full(800, 0.5)}))
+    search = problem._search(next(problem._solver.preparations()), table)
+    search.low[:, :2] = side * np.random.default_rng(0).uniform(0, 6e-15, search.low[:, :2].shape)
+    assert search.settle(side, 1e-18).all()
+    beyond = side * (search.high[:, :2] - 0.5 + search.low[:, :2])
+    assert ((beyond > 0) & (beyond < 1e-14)).all()

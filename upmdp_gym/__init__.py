@@ -7,7 +7,7 @@ from ._loaders import ModelBuilder, Term, from_gymnasium, from_jani, from_prism,
 from ._logs import Logs
 from ._model import UPMDP
 from ._moved import find_moved_modules as _find_moved_modules
-from ._scenarios import Distribution, Origin, Provenance, Scenarios
+from ._scenarios import Distribution, Origin, Provenance, Scenarios, choice
 from ._simulators import Family, FamilyEnv
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "UPMDPEnv",
     "UPMDPVectorEnv",
     "benchmarks",
+    "choice",
     "from_gymnasium",
     "from_jani",
     "from_prism",

@@ -1,22 +1,21 @@
 """What a policy is shown in each state, through an environment's wrappers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any, NoReturn
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector.utils import concatenate, create_empty_array
 
-from certify._episodes import frozen
+from certify._actors import normalises, stacked
 from upmdp_gym import UPMDPEnv
 from upmdp_gym._arrays import Bools, Ints
-from upmdp_gym._envs import PASSIVE, Parts, features, layers, library_name
+from upmdp_gym._envs import Parts, features
+from upmdp_gym._layers import PASSIVE, frozen, layers, library_name
 
 _PROBES = 256  # states that are shown a second time, in another order
 _NUMBERS = 1 << 20  # in a batch of observations
-_VEC_METHODS = ("step", "step_async", "step_wait", "reset")
 
 
 def refuse(cause: str) -> NoReturn:
@@ -24,11 +23,6 @@ def refuse(cause: str) -> NoReturn:
         f"{cause}, so the policy is not known to be a table of states; "
         "certify.rollout_certificate certifies any policy by playing it (see agents.sb3_player)"
     )
-
-
-def stacked(space: gym.Space[Any], observations: list[Any]) -> Any:
-    empty: Any = create_empty_array(space, len(observations))
-    return concatenate(space, observations, empty)
 
 
 class View:
@@ -138,15 +132,6 @@ def _observers(env: gym.Env[Any, Any]) -> list[Any]:
         elif name == "DelayObservation" or not owners <= {*PASSIVE, "Wrapper", "RewardWrapper"}:
             refuse(f"{name} may keep a memory, or change what is seen or done")
     return observers
-
-
-def normalises(wrapper: Any, object_to: Callable[[str], None]) -> bool:
-    """Whether a vector wrapper is VecNormalize. Any other must leave observations and actions alone."""
-    methods = ("step", "reset") if isinstance(wrapper, gym.vector.VectorWrapper) else _VEC_METHODS
-    owners = {library_name(wrapper, method) for method in methods}
-    if not owners <= {*PASSIVE, "VecNormalize", "VecEnv", "VecEnvWrapper", "VectorWrapper"}:
-        object_to(f"{type(wrapper).__name__} may keep a memory, or change what is seen or done")
-    return "VecNormalize" in owners
 
 
 def _equal(first: tuple[list[Any], Bools], second: tuple[list[Any], Bools]) -> bool:

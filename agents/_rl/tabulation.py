@@ -12,7 +12,7 @@ from certify import Policy
 from certify._policies import Player, as_policy, fitted, has_memory, seeded_player, training_of
 from upmdp_gym import UPMDP, Provenance, Scenarios, make
 from upmdp_gym._arrays import Bools
-from upmdp_gym._envs import Parts, StateReader, take_apart
+from upmdp_gym._envs import ModelLike, Parts, StateReader, model_of, take_apart
 
 from .._agent import Agent, Iteration
 from .observed import View, refuse
@@ -68,6 +68,35 @@ class Tabulated(Agent):
 
     def __repr__(self) -> str:
         return f"<agent for {self._model.name}: {self._policy!r}>"
+
+
+def from_policy(model: ModelLike, policy: Any, *, seed: int | None = None) -> Agent:
+    """The agent that plays a saved or hand-made policy, with `reset`, `act` and `predict`.
+
+    Parameters
+    ----------
+    model
+        The model that the policy is for, or one of its environments.
+    policy
+        What `certify.load_policy` gives, a controller with memory included; or an array or a dict of actions.
+    seed
+        Fixes the actions that a policy which randomises draws.
+
+    Returns
+    -------
+    Agent
+        It remembers the scenarios that the policy was fitted on, and cannot be fitted again.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> agent = agents.from_policy(upmdp_gym.load("Toy"), [1, 0, 0, 0])
+    >>> agent.reset()
+    >>> agent.act(0)
+    1
+    """
+    model = model_of(model)
+    return Tabulated(model, as_policy(model, policy), [], seed)
 
 
 def from_callable(

@@ -44,6 +44,9 @@ class Adapter(VecEnv):
             {"action_mask": mask, "is_success": False, "TimeLimit.truncated": False}
             for mask in final["action_mask"]
         ]
+        for source, which in (info, ~dones), (final, dones):
+            for copy in np.flatnonzero(which & source.get("_scenario", False)).tolist():
+                infos[copy]["scenario"] = source["scenario"].item(copy)
         for copy in np.flatnonzero(dones).tolist():
             infos[copy]["terminal_observation"] = info["final_obs"][copy]
             if terminated[copy]:

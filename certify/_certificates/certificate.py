@@ -13,9 +13,9 @@ from upmdp_gym._scenarios import describe
 from .return_range import proven_range
 
 _EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
-_VERSION = 2  # of `to_dict`
+_VERSION = 3  # of `to_dict`
 _RETURN = "the expected return of an episode"
-_SINCE_2 = {"horizon", "starts", "caveats", "covers_bound"}
+_SINCE = {2: {"horizon", "starts", "caveats", "covers_bound"}, 3: {"manner"}}  # the fields of later versions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +51,7 @@ class Certificate:
     starts: int | None = None
     caveats: tuple[str, ...] = ()  # sentences on what a reader might wrongly take it to say
     covers_bound: bool = True  # false if a horizon or a discount may make it better than the property's value
+    manner: str | None = None  # "greedily" or "stochastically", for a policy that can be played both ways
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -77,6 +78,8 @@ class Certificate:
                 one_of("the bound's relation", self.bound[0], relations),
                 within("the bound", self.bound[1], -math.inf),
             )
+        if self.manner is not None:
+            one_of("manner", self.manner, ("greedily", "stochastically"))
         if self.rigorous == bool(self.reason):
             raise ValueError("a certificate is either rigorous or has a reason why it is not")
         for name, value in checked.items():
@@ -157,7 +160,9 @@ class Certificate:
         if whole("the certificate's version", stored["version"], 1) > _VERSION:
             raise ValueError(f"the certificate has version {stored['version']}; upgrade upmdp-gym to read it")
         # No field takes its default: a lost "existence" or "discount" would overstate.
-        names = cls.__dataclass_fields__.keys() - (_SINCE_2 if stored["version"] == 1 else set())
+        names = set(cls.__dataclass_fields__).difference(
+            *(_SINCE[v] for v in _SINCE if v > stored["version"])
+        )
         if odd := names ^ (stored.keys() - {"meets_bound", "statement", "version"}):
             raise ValueError(f"the certificate has missing or unknown fields: {sorted(map(str, odd))}")
         fields = {name: stored[name] for name in names}
@@ -180,6 +185,8 @@ class Certificate:
 def scope_of(claim: Any) -> str:
     """All that the value of a certificate or an average is of, in brackets."""
     parts = [f"{_RETURN}, truncated or not"] * (claim.objective == _RETURN)
+    if getattr(claim, "manner", None):
+        parts.append(f"played {claim.manner}")
     if claim.horizon is not None:
         parts.append(f"within {claim.horizon:,} step{'s' * (claim.horizon != 1)}")
     elif claim.starts is not None:

@@ -2,12 +2,12 @@
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from upmdp_gym import UPMDP, Family, Scenarios
 from upmdp_gym._arrays import Floats
@@ -15,7 +15,7 @@ from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike, time_limit
 
 from .. import bounds
-from .._episodes import Actor, Tally, in_parts, subject_and_env
+from .._episodes import Game, Tally, elsewhere, play_evenly, subject_and_env
 from .certificate import Certificate, returns_subject, subject_of
 from .holdout import nonempty
 from .independence import check_independent
@@ -23,7 +23,6 @@ from .order_statistics import Rule, safe_values
 from .return_range import ReturnRange, proven_range
 
 _failing = lru_cache(4096)(bounds.holdout)  # each takes milliseconds, and counts recur
-_IN_TABLES, _IN_ENVIRONMENTS = 1 << 18, 1 << 12  # episodes in a part
 
 
 def rollout_certificate(
@@ -45,6 +44,7 @@ def rollout_certificate(
     maximise: bool | None = None,
     batched: bool = False,
     client: Any = None,
+    stochastic: bool = False,
 ) -> Certificate:
     """What `holdout` promises, for any policy that `rollout` can play, from `episodes` in each scenario.
 
@@ -64,8 +64,9 @@ def rollout_certificate(
         if maximise is not None and maximise != subject.maximise:
             raise ValueError(f"{subject.objective} says which way is better: leave out maximise")
         subject, possible = _as_played(subject, returns, limit)
-    actor, scenarios = Actor(subject, policy, env, batched), nonempty(subject, scenarios)
-    reason = check_independent(scenarios, actor.training, independent=independent, model=subject)
+    game = Game(subject, policy, env, limit=limit, batched=batched, stochastic=stochastic)
+    scenarios = nonempty(subject, scenarios)
+    reason = check_independent(scenarios, game.training, independent=independent, model=subject)
     n, episodes = len(scenarios), Tally.checked(len(scenarios), episodes)
     # Few episodes make the limits cost more than the risk does.
     gamma = float(np.clip(2 / math.sqrt(episodes), 0.02, 0.25))
@@ -73,19 +74,21 @@ def rollout_certificate(
         n, within("beta", beta, 0, 1), risk=risk, discard=discard, threshold=threshold, gamma=gamma
     )
 
-    size = max(1, (_IN_TABLES if actor.is_tabular else _IN_ENVIRONMENTS) // episodes)
-    job = _Job(subject, actor, episodes, limit, rule.gamma, possible)
-    parts = list(in_parts(job, scenarios, size, episodes, seed, client, progress))
-    limits = np.concatenate([limits for limits, _ in parts])
+    tally = Tally(n, episodes, returns=possible is not None)
+    with (
+        elsewhere(None, client) as remote,
+        tqdm(desc="Playing", total=tally.total, leave=False, disable=None if progress else True) as bar,
+    ):
+        played = play_evenly(game, scenarios, tally, seed, remote, bar.update)
+    limits = _limits(subject, scenarios, tally, rule.gamma, possible)
     if isinstance(subject, Family):
         assert possible is not None
-        steps = set().union(*(met for _, met in parts))
-        about = returns_subject(
-            subject.name, possible.maximise, scenarios, steps.pop() if len(steps) == 1 else None
-        )
+        steps = next(iter(played.limits)) if len(played.limits) == 1 else None
+        about = returns_subject(subject.name, possible.maximise, scenarios, steps)
     else:
         about = subject_of(subject, scenarios)
-    return rule.from_limits(limits, about, reason=reason, method="rollouts")
+    about |= {"caveats": about.get("caveats", ()) + played.caveats, "manner": game.actor.manner}
+    return rule.from_limits(limits, about, reason=reason or played.reason, method="rollouts")
 
 
 def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, ReturnRange | None]:
@@ -110,36 +113,22 @@ def _is_safe_to_cut(model: UPMDP) -> bool:
     return model.maximise and not model._is_signed
 
 
-@dataclass(frozen=True)
-class _Job:
-    subject: UPMDP | Family
-    actor: Actor
-    episodes: int
-    limit: int | None
-    gamma: float
-    possible: ReturnRange | None
-
-    def __call__(
-        self, part: Scenarios, rng: np.random.Generator, advance: Callable[[int], object]
-    ) -> tuple[Floats, set[int | None]]:
-        """Each scenario's limit, and the time limits that were met."""
-        model, tally = self.subject, Tally(len(part), self.episodes, returns=self.possible is not None)
-        met = self.actor.play(part, tally, rng, self.limit, advance)
-        if self.possible is None:
-            assert isinstance(model, UPMDP)
-            # A success satisfies the path formula when maximising and violates it when minimising, for G too.
-            failures = (self.episodes - tally.successes).tolist()
-            failing = np.array([_failing(self.episodes, count, self.gamma) for count in failures])
-            errors = np.full(len(part), sys.float_info.epsilon)
-            return safe_values(model, 1 - failing if model.maximise else failing, errors), met
-        assert tally.returns is not None
-        returns = tally.returns.ravel()
-        if isinstance(model, UPMDP):
-            returns = returns if model.maximise else 0.0 - returns  # the environment negates a cost
-            if tally.truncated.any() and not _is_safe_to_cut(model):
-                raise ValueError(
-                    "the environment cut an episode short of the horizon: give max_episode_steps"
-                )
-        where = np.repeat(np.arange(len(part)), self.episodes)
-        self.possible.check(returns, lambda i, text: ValueError(f"in {part._name(where[i])}, {text}"))
-        return self.possible.limits(where, returns, self.gamma), met
+def _limits(
+    model: UPMDP | Family, part: Scenarios, tally: Tally, gamma: float, possible: ReturnRange | None
+) -> Floats:
+    if possible is None:
+        assert isinstance(model, UPMDP)
+        # A success satisfies the path formula when maximising and violates it when minimising, for G too.
+        failures = (tally.episodes - tally.successes).tolist()
+        failing = np.array([_failing(tally.episodes, count, gamma) for count in failures])
+        errors = np.full(len(part), sys.float_info.epsilon)
+        return safe_values(model, 1 - failing if model.maximise else failing, errors)
+    assert tally.returns is not None
+    returns = tally.returns.ravel()
+    if isinstance(model, UPMDP):
+        returns = returns if model.maximise else 0.0 - returns  # the environment negates a cost
+        if tally.truncated.any() and not _is_safe_to_cut(model):
+            raise ValueError("the environment cut an episode short of the horizon: give max_episode_steps")
+    where = np.repeat(np.arange(len(part)), tally.episodes)
+    possible.check(returns, lambda i, text: ValueError(f"in {part._name(where[i])}, {text}"))
+    return possible.limits(where, returns, gamma)

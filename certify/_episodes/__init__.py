@@ -1,21 +1,23 @@
 """Plays a policy, and counts what happens in its episodes."""
 
-from .actor import Actor, subject_and_env
 from .collect import collect
-from .in_environment import frozen
-from .parts import in_parts
+from .game import Game, plain_env, subject_and_env
+from .playing import Played, play_evenly
+from .remote import elsewhere
 from .rollout import Rate, Rollouts, rollout
 from .tally import Tally, Trajectory
 
 __all__ = [
-    "Actor",
+    "Game",
+    "Played",
     "Rate",
     "Rollouts",
     "Tally",
     "Trajectory",
     "collect",
-    "frozen",
-    "in_parts",
+    "elsewhere",
+    "plain_env",
+    "play_evenly",
     "rollout",
     "subject_and_env",
 ]

@@ -1,19 +1,22 @@
 """Plays a policy in given scenarios, and counts its successes."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
 from tqdm import tqdm
 
-from upmdp_gym import Family
+from upmdp_gym import UPMDP, Family
 from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike
 
 from .. import bounds
 from .._betting import mean_at_least
-from .actor import Actor, subject_and_env
-from .parts import stream
+from .game import Game, subject_and_env
+from .playing import Played, play_evenly
+from .seeds import stream
+from .tabular import play_table
 from .tally import Tally, Trajectory
 
 
@@ -21,7 +24,8 @@ from .tally import Tally, Trajectory
 class Rate:
     """A count of successes, with an interval for the chance of one.
 
-    A truncated episode counts as a failure in `rate` and `low`, and as a success in `high`.
+    A truncated episode counts as a failure in `rate` and `low`, and as a success in `high`. So does
+    one whose `info` has no `is_success`. If none has, there is no success rate, and `rate` is NaN.
     """
 
     episodes: int
@@ -30,6 +34,11 @@ class Rate:
     rate: float
     low: float
     high: float
+
+    def __str__(self) -> str:
+        if math.isnan(self.rate):
+            return f"no success rate: none of the {self.episodes:,} episodes has is_success in its info"
+        return repr(self)
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,7 @@ class Rollouts:
     time_limit: int  # the steps after which an episode was truncated; 0 if a family has no limit
     seed: int
     trajectories: tuple[Trajectory, ...] = ()
+    caveats: tuple[str, ...] = ()  # sentences on what a replay has found
 
 
 def rollout(
@@ -65,53 +75,60 @@ def rollout(
     trajectories: bool | int = False,
     progress: bool = False,
     batched: bool = False,
+    stochastic: bool = False,
 ) -> Rollouts:
     """Plays `episodes` episodes in each scenario. A success is what `info["is_success"]` says.
 
-    `policy` is anything that `evaluate` takes; or a function from an observation to an action; or an
-    object with `reset()` and `act(observation)`. The last two play in `env`, which defaults to their own
-    attribute `env`, or else shows the state's index. `trajectories` keeps that many episodes of each
-    scenario, or with True all.
-
-    In a `Family`, an object with Stable-Baselines3's `predict` is asked for many actions at once, as is a
-    function with `batched=True`. No trajectories are kept there.
+    `policy` is anything that `evaluate` takes; a Stable-Baselines3 model, which is played greedily unless
+    `stochastic`; a function from an observation to an action, or with `batched` from many to many; or an
+    object with `reset()` and `act(observation)`. One that has no table sees through the wrappers of `env`,
+    which defaults to its own attribute `env`. `trajectories` keeps that many episodes of each of a model's
+    scenarios, or with True all.
     """
     subject, env = subject_and_env(model, policy, env)
-    actor, scenarios = Actor(subject, policy, env, batched), subject.scenarios(scenarios)
     if trajectories and isinstance(subject, Family):
         raise ValueError("trajectories are kept for a model, and not for a family")
-    beta = within("beta", beta, 0, 0.5, "(]")
-    tally = Tally(len(scenarios), episodes)
-    if isinstance(trajectories, bool):
-        trajectories *= tally.episodes
-    tally.keep = whole("trajectories", trajectories)
-    limit = None if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
+    scenarios, beta = subject.scenarios(scenarios), within("beta", beta, 0, 0.5, "(]")
+    episodes = Tally.checked(len(scenarios), episodes)
+    keep = whole("trajectories", trajectories * episodes if isinstance(trajectories, bool) else trajectories)
+    game = Game(
+        subject, policy, env, limit=max_episode_steps, batched=batched, stochastic=stochastic, keep=keep
+    )
+    tally = Tally(len(scenarios), episodes, keep)
     with tqdm(desc="Playing", total=tally.total, leave=False, disable=None if progress else True) as bar:
-        actor.play(scenarios, tally, stream(seed), limit, bar.update)
+        if game.table is None:
+            played = play_evenly(game, scenarios, tally, seed, None, bar.update)
+        else:
+            assert isinstance(subject, UPMDP) and game.limit is not None
+            play_table(subject, game.table, scenarios, tally, stream(seed), game.limit, bar.update)
+            played = Played(frozenset([game.limit]))
 
-    successes, truncated, episodes = tally.successes, tally.truncated, tally.episodes
-    overall = pooled = _rate(beta, tally.total, int(successes.sum()), int(truncated.sum()))
-    if episodes > 1:
-        low = mean_at_least(successes / episodes, beta / 2)
-        high = 1 - mean_at_least((episodes - successes - truncated) / episodes, beta / 2)
+    counts = tally.successes, tally.truncated, tally.undecided
+    rate = partial(_rate, beta, tally.reported)
+    overall = pooled = rate(tally.total, *(int(count.sum()) for count in counts))
+    if episodes > 1 and tally.reported:
+        low = mean_at_least(tally.successes / episodes, beta / 2)
+        high = 1 - mean_at_least((episodes - tally.successes - tally.undecided) / episodes, beta / 2)
         overall = replace(pooled, low=low, high=high)
+    doubt = () if played.reason is None else (f"The intervals may not hold: {played.reason}.",)
     return Rollouts(
         overall=overall,
         pooled=pooled,
-        per_scenario=tuple(
-            map(cache(partial(_rate, beta, episodes)), successes.tolist(), truncated.tolist())
-        ),
+        per_scenario=tuple(map(cache(partial(rate, episodes)), *(count.tolist() for count in counts))),
         beta=beta,
         mean_return=tally.earned / tally.total,
         mean_steps=tally.steps / tally.total,
-        time_limit=tally.time_limit,
+        time_limit=max(limit or 0 for limit in played.limits),
         seed=int(seed),
-        trajectories=tuple(tally.trajectories),
+        trajectories=tuple(sorted(tally.trajectories, key=lambda path: path.scenario)),
+        caveats=doubt + played.caveats,
     )
 
 
-def _rate(beta: float, episodes: int, successes: int, truncated: int) -> Rate:
-    failures = episodes - successes - truncated
+def _rate(beta: float, reported: bool, episodes: int, successes: int, truncated: int, undecided: int) -> Rate:
+    if not reported:
+        return Rate(episodes, 0, truncated, math.nan, 0.0, 1.0)
+    failures = episodes - successes - undecided
     low, high = _at_least(episodes, successes, beta / 2), 1 - _at_least(episodes, failures, beta / 2)
     return Rate(episodes, successes, truncated, successes / episodes, low, high)
 

@@ -8,7 +8,7 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import Copies, Episodes
 
-from .._policies import Controller, Players, Policy, as_played, members
+from .._policies import Controller, Players, Policy, as_played, drawn_from, members
 from .tally import Tally, Trajectory
 
 _COPIES, _NUMBERS = 1 << 15, 1 << 23  # at a time: episodes, and numbers in their scenarios' tables
@@ -20,11 +20,12 @@ def play_table(
     scenarios: Scenarios,
     tally: Tally,
     rng: np.random.Generator,
+    limit: int,
     advance: Callable[[int], object],
 ) -> None:
-    """Fills `tally`, whose `time_limit` is set. `advance` is told of finished episodes."""
+    """Fills `tally`, with episodes of at most `limit` steps. `advance` is told of finished episodes."""
     played = None if isinstance(policy, Controller) else [as_played(model, one) for one in members(policy)]
-    chooser, source = Players(policy, rng, played), Episodes(model, None, None)
+    chooser, source = Players(policy, played), Episodes(model, None, None)
     width = len(model._dynamics.table) + len(model.parameters)
     width += model.n_states // 8 * (model._objective.nested is not None)
     size = max(1, min(_COPIES, _NUMBERS // width))
@@ -32,12 +33,12 @@ def play_table(
         where, number = np.divmod(np.arange(start, min(start + size, tally.total)), tally.episodes)
         part, rows = scenarios._take(slice(where[0], where[-1] + 1)), where - where[0]
         copies, live = Copies(model, source, len(where)), np.arange(len(where))
-        copies.begin(live, rng, (part.values[rows], np.ascontiguousarray(model._table(part).T)[rows]))
-        playing, kept = chooser.begin(len(where)), number < tally.keep
+        copies.begin(live, rng, (part.values[rows], np.ascontiguousarray(model._table(part).T)[rows], where))
+        playing, kept = chooser.begin(len(where), drawn_from(rng)), number < tally.keep
         log: list[tuple[Ints, Ints, Ints, Floats]] = []
-        for _ in range(tally.time_limit):
+        for _ in range(limit):
             states = copies.states[live]
-            actions, playing[live] = chooser.actions(playing[live], states)
+            actions, playing[live] = chooser.actions(playing[live], states, drawn_from(rng))
             rewards = copies.step(live, actions, rng)
             tally.earned += float(rewards.sum())
             if tally.returns is not None:
@@ -49,11 +50,14 @@ def play_table(
             if not len(live):
                 break
         np.add.at(tally.successes, where, copies.decided & copies.succeeded)
+        if tally.outcomes is not None:
+            tally.outcomes[where, number] = copies.decided & copies.succeeded
         np.add.at(tally.truncated, where, ~copies.decided)
         tally.steps += int(copies.steps.sum())
         if log:
             tally.trajectories += _trajectories(log, copies, kept, where)
         advance(len(where))
+    tally.undecided[:], tally.reported = tally.truncated, True
 
 
 def _trajectories(

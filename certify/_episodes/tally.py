@@ -1,6 +1,7 @@
 """What is counted and kept while episodes are played."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,17 +22,47 @@ class Trajectory:
     success: bool | None  # None if truncated
 
 
-class Tally:
-    """For `episodes` episodes in each of `n` scenarios, of which the first `keep` become trajectories."""
+class Outcome(NamedTuple):
+    """One episode."""
 
-    def __init__(self, n: int, episodes: int, keep: int = 0, returns: bool = False) -> None:
-        self.episodes, self.keep = self.checked(n, episodes), keep
-        self.total = n * self.episodes
-        self.returns = np.zeros((n, self.episodes)) if returns else None  # without shaping
-        self.successes, self.truncated = np.zeros((2, n), dtype=np.int64)
-        self.earned, self.steps, self.time_limit = 0.0, 0, 0
+    position: int  # of its scenario
+    number: int  # among that scenario's
+    earned: float  # the sum of the rewards
+    steps: int
+    success: bool | None  # None if it was not reported, or a model's episode was cut short
+    cut: bool  # whether it was truncated
+    trajectory: Trajectory | None = None
+
+
+class Tally:
+    """For `episodes` episodes in each of `n` scenarios, of which the first `keep` become trajectories.
+
+    It keeps each episode's return if `returns`, and whether it succeeded if `outcomes`.
+    """
+
+    def __init__(
+        self, n: int, episodes: int, keep: int = 0, *, returns: bool = False, outcomes: bool = False
+    ) -> None:
+        self.episodes, self.keep, self.total = episodes, keep, n * episodes
+        self.returns = np.zeros((n, episodes)) if returns else None  # without shaping
+        self.outcomes = np.zeros((n, episodes), dtype=bool) if outcomes else None
+        # Of each scenario's episodes. One that is undecided was truncated, or has not said how it went.
+        self.successes, self.truncated, self.undecided = np.zeros((3, n), dtype=np.int64)
+        self.earned, self.steps, self.reported = 0.0, 0, False
         self.trajectories: list[Trajectory] = []
         self._kept = 0
+
+    def part(self, n: int) -> "Tally":
+        """An empty one like it, for `n` scenarios."""
+        return Tally(n, self.episodes, returns=self.returns is not None, outcomes=self.outcomes is not None)
+
+    def merge(self, start: int, part: "Tally") -> None:
+        """Takes over a `part`, whose scenarios are these from `start` on."""
+        for name in "returns", "outcomes", "successes", "truncated", "undecided":
+            if (own := getattr(part, name)) is not None:
+                getattr(self, name)[start : start + len(own)] = own
+        self.earned, self.steps = self.earned + part.earned, self.steps + part.steps
+        self.reported |= part.reported
 
     @staticmethod
     def checked(n: int, episodes: int) -> int:
@@ -40,13 +71,23 @@ class Tally:
             raise ValueError(f"a rollout plays 1 to {MOST_EPISODES:,} episodes in all; got {n * episodes:,}")
         return episodes
 
-    def record(self, index: int, number: int, earned: float, steps: int, success: bool, cut: bool) -> None:
-        """One episode. One that was `cut` short counts as truncated unless it had succeeded."""
-        self.successes[index] += success
-        self.truncated[index] += cut and not success
+    def record(self, outcome: Outcome) -> None:
+        """One that was cut short counts as truncated unless it had succeeded."""
+        position, number, earned, steps, success, cut, trajectory = outcome
+        if success:
+            self.successes[position] += 1
+        elif cut or success is None:
+            self.truncated[position] += cut
+            self.undecided[position] += 1
         self.earned, self.steps = self.earned + earned, self.steps + steps
+        self.reported |= success is not None
         if self.returns is not None:
-            self.returns[index, number] = earned
+            self.returns[position, number] = earned
+        if self.outcomes is not None:
+            self.outcomes[position, number] = bool(success)
+        if trajectory is not None:
+            self.reserve(len(trajectory.actions))
+            self.trajectories.append(trajectory)
 
     def reserve(self, steps: int) -> None:
         """Make room for more steps of trajectories."""

@@ -1,9 +1,8 @@
 """The kinds of policy: what each remembers of its model and training, and how it is played."""
 
-from .delegates import delegates, has_memory, training_of
 from .fingerprint import BUCKETS, POINTS, choice_keys, fingerprint, state_keys
 from .induced_chain import ONE, Chain, induced_chain
-from .player import Player, Players, seeded_player
+from .player import Player, Players, drawn_from, seeded_player
 from .policy import (
     SLACK,
     BehaviouralPolicy,
@@ -13,14 +12,17 @@ from .policy import (
     Policy,
     as_played,
     as_policy,
+    coerced,
     controller,
     fitted,
     members,
     mixture,
+    n_states,
     tables,
     unfolded,
     weighted_members,
 )
+from .references import attribute, has_memory, reachable, scenarios_in, training_of
 from .renumbering import Renumbering, match_actions, match_states
 
 __all__ = [
@@ -39,9 +41,11 @@ __all__ = [
     "Renumbering",
     "as_played",
     "as_policy",
+    "attribute",
     "choice_keys",
+    "coerced",
     "controller",
-    "delegates",
+    "drawn_from",
     "fingerprint",
     "fitted",
     "has_memory",
@@ -50,6 +54,9 @@ __all__ = [
     "match_states",
     "members",
     "mixture",
+    "n_states",
+    "reachable",
+    "scenarios_in",
     "seeded_player",
     "state_keys",
     "tables",

@@ -1,7 +1,7 @@
 """Plays a tabular policy, in one episode or in many at once."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from .policy import Controller, DeterministicPolicy, MixedPolicy, Policy, member
 
 _PLAY = 0xAC7  # keeps the draws of actions apart from an environment's with the same seed
 _FRESH = -1  # what a controller keeps before its first step
+
+Uniform = Callable[[Ints], Floats]  # a random number in [0, 1) for each of these episodes
 
 
 class Player:
@@ -30,7 +32,7 @@ class Player:
         """Begin an episode."""
         policy, self._needs_reset, self._playing = self._policy, False, None
         if isinstance(policy, Controller):
-            self._kept = self._many.begin(1)
+            self._kept = self._begin(1)
         else:
             self._member = members(policy)[
                 self._draw(policy.weights) if isinstance(policy, MixedPolicy) else 0
@@ -41,15 +43,18 @@ class Player:
         self._needs_reset &= starting is None
         self._warn_once()
         playing = self._playing if playing is None else playing
-        kept = self._many.begin(len(states))
+        kept = self._begin(len(states))
         if playing is not None and playing.shape == kept.shape:
             kept = playing if starting is None else np.where(starting, kept, playing)
-        actions, self._playing = self._many.actions(kept, states)
+        actions, self._playing = self._many.actions(kept, states, drawn_from(self._rng))
         return actions, self._playing
 
     @cached_property
     def _many(self) -> "Players":
-        return Players(self._policy, self._rng)
+        return Players(self._policy)
+
+    def _begin(self, n: int) -> Ints:
+        return self._many.begin(n, drawn_from(self._rng))
 
     def _warn_once(self) -> None:
         if self._needs_reset:
@@ -66,7 +71,7 @@ class Player:
     def action(self, state: int) -> int:
         self._warn_once()
         if self._kept is not None:
-            actions, self._kept = self._many.actions(self._kept, np.array([state]))
+            actions, self._kept = self._many.actions(self._kept, np.array([state]), drawn_from(self._rng))
             return int(actions[0])
         member = self._member
         table = member.actions if isinstance(member, DeterministicPolicy) else member.probabilities
@@ -85,10 +90,8 @@ class Players:
     An episode keeps one number: a mixed policy's member, or a controller's memory with its last choice.
     """
 
-    def __init__(
-        self, policy: Policy, rng: np.random.Generator, tables: Iterable[np.ndarray] | None = None
-    ) -> None:
-        self._policy, self._rng = policy, rng
+    def __init__(self, policy: Policy, tables: Iterable[np.ndarray] | None = None) -> None:
+        self._policy = policy
         self._weights = policy.weights if isinstance(policy, MixedPolicy) else np.ones(1)
         if isinstance(policy, Controller):
             tables = [policy.probabilities.reshape(-1, policy.probabilities.shape[-1])]
@@ -98,31 +101,34 @@ class Players:
             )
         self._tables = [table if table.ndim == 1 else table.cumsum(axis=1) for table in tables]
 
-    def begin(self, n: int) -> Ints:
+    def begin(self, n: int, uniform: Uniform) -> Ints:
         if isinstance(self._policy, Controller):
             return np.full(n, _FRESH)
-        return self._rng.choice(len(self._weights), n, p=self._weights / self._weights.sum())
+        totals = (self._weights / self._weights.sum()).cumsum()
+        return np.asarray((totals / totals[-1]).searchsorted(uniform(np.arange(n)), side="right"))
 
-    def actions(self, kept: Ints, states: Ints) -> tuple[Ints, Ints]:
+    def actions(self, kept: Ints, states: Ints, uniform: Uniform) -> tuple[Ints, Ints]:
         """The actions, and what to keep."""
+        every = np.arange(len(states))
         if isinstance(self._policy, Controller):
             _, size, width = self._policy.probabilities.shape
             pairs = _memories(self._policy, kept, states) * size + states
-            actions = self._from(self._tables[0], pairs)
+            actions = _from(self._tables[0], pairs, every, uniform)
             return actions, pairs * width + actions
         if len(self._tables) == 1:
-            return self._from(self._tables[0], states), kept
+            return _from(self._tables[0], states, every, uniform), kept
         actions = np.empty_like(states)
         for member in np.unique(kept).tolist():
-            own = kept == member
-            actions[own] = self._from(self._tables[member], states[own])
+            own = np.flatnonzero(kept == member)
+            actions[own] = _from(self._tables[member], states[own], own, uniform)
         return actions, kept
 
-    def _from(self, table: np.ndarray, states: Ints) -> Ints:
-        rows = table[states]
-        if table.ndim == 1:
-            return rows
-        return (rows <= self._rng.random((len(states), 1)) * rows[:, -1:]).sum(axis=1)
+
+def _from(table: np.ndarray, states: Ints, which: Ints, uniform: Uniform) -> Ints:
+    rows = table[states]
+    if table.ndim == 1:
+        return rows
+    return (rows <= uniform(which)[:, None] * rows[:, -1:]).sum(axis=1)
 
 
 def _memories(policy: Controller, kept: Ints, states: Ints) -> Ints:
@@ -139,6 +145,10 @@ def _memories(policy: Controller, kept: Ints, states: Ints) -> Ints:
             "each episode, or pass episode_start to predict() with its first observation"
         )
     return np.where(kept == _FRESH, policy._memory.start, policy._memory.after(memories, keys))
+
+
+def drawn_from(rng: np.random.Generator) -> Uniform:
+    return lambda which: rng.random(len(which))
 
 
 def seeded_player(policy: Policy, seed: int | None) -> Player:

@@ -90,7 +90,7 @@ class MixedPolicy(Policy):
         super().__post_init__()
         if not np.iterable(self.members):
             raise ValueError(f"members must be a sequence of policies; got {type(self.members).__name__}")
-        members = tuple(map(_coerce, self.members))
+        members = tuple(map(coerced, self.members))
         if not members or any(isinstance(member, MixedPolicy | Controller) for member in members):
             raise ValueError("a mixed policy needs one or more members, each deterministic or behavioural")
         weights = _array(self.weights, "weights")
@@ -163,7 +163,7 @@ P = TypeVar("P", bound=Policy)
 
 def as_policy(model: UPMDP, given: Any) -> Policy:
     """A policy that fits `model`, from ints (S,), floats (S, A), a dict, a policy or a fitted agent."""
-    policy = _coerce(table_from_dict(model, given) if isinstance(given, Mapping) else given)
+    policy = coerced(table_from_dict(model, given) if isinstance(given, Mapping) else given)
     _check_made_for(model, policy)
     if isinstance(policy, Controller):
         check_memory(model, policy._memory.size)
@@ -195,6 +195,14 @@ def members(policy: Policy) -> tuple[DeterministicPolicy | BehaviouralPolicy, ..
         return policy.members
     assert isinstance(policy, DeterministicPolicy | BehaviouralPolicy), "a controller must be unfolded"
     return (policy,)
+
+
+def n_states(policy: Policy) -> int:
+    """How many states it has an action for."""
+    if isinstance(policy, Controller):
+        return int(policy.probabilities.shape[1])
+    first = members(policy)[0]
+    return len(first.actions if isinstance(first, DeterministicPolicy) else first.probabilities)
 
 
 def mixture(model: UPMDP, given: Any) -> list[tuple[float, Floats]]:
@@ -258,7 +266,7 @@ def fitted(policy: P, model: UPMDP, *training: Scenarios | Provenance) -> P:
     return result
 
 
-def _coerce(given: Any) -> Policy:
+def coerced(given: Any) -> Policy:
     if not isinstance(given, Policy) and (hasattr(type(given), "policy") or hasattr(given, "policy")):
         name, given = type(given).__name__, getattr(given, "policy", None)
         if given is None:

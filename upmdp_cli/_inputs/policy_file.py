@@ -45,17 +45,13 @@ class PolicyFile:
         from gymnasium import spaces
 
         import agents
-        import upmdp_gym
         from agents._rl import recurrent
+        from certify._episodes import plain_env
 
         trained = agents.load_sb3(self.policy_file, trust=True)
         trained.set_random_seed(seed % 2**32)
-        space = trained.observation_space
-        sees = isinstance(space, spaces.Dict)
-        indexed = isinstance(space.spaces.get("state") if sees else space, spaces.Discrete)
-        observation = "index" if indexed else "features"
-        env = upmdp_gym.make(model, observation=observation, observe_parameters=sees, max_episode_steps=-1)
-        if sees or recurrent(trained):
+        env = plain_env(model, trained.observation_space)
+        if isinstance(trained.observation_space, spaces.Dict) or recurrent(trained):
             return agents.sb3_player(trained, env, stochastic=self.stochastic)
         return agents.from_sb3(trained, env, stochastic=self.stochastic).policy
 

@@ -8,11 +8,10 @@ from .registration import make, make_vec, register_benchmarks
 from .skip_forced import SkipForced
 from .unwrapping import ModelLike, as_seen_in, model_of
 from .vector_env import UPMDPVectorEnv
-from .wrappers import PASSIVE, Parts, inherits, layers, library_name, take_apart
+from .wrappers import Parts, take_apart
 
 __all__ = [
     "OPEN",
-    "PASSIVE",
     "Copies",
     "Episodes",
     "ModelLike",
@@ -23,9 +22,6 @@ __all__ = [
     "UPMDPVectorEnv",
     "as_seen_in",
     "features",
-    "inherits",
-    "layers",
-    "library_name",
     "make",
     "make_vec",
     "model_of",

@@ -1,6 +1,7 @@
 """Many episodes of one model, moved together with NumPy. The rules are those of `UPMDPEnv`."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -27,18 +28,24 @@ class Copies:
         nested = model._objective.nested is not None
         self._own_roles = np.zeros((n, model.n_states), dtype=np.int8) if nested else None
 
+    @cached_property
+    def positions(self) -> Ints:
+        """Where each copy's scenario is in the set that is drawn from, or -1."""
+        return np.full(len(self.states), -1)
+
     @property
     def decided(self) -> Bools:
         """Which copies have terminated, or reached the model's horizon."""
         return self.terminated | (self.steps >= (self._model.horizon or np.inf))
 
     def begin(
-        self, which: Ints, rng: np.random.Generator, scenario: tuple[Floats, Floats] | None = None
+        self, which: Ints, rng: np.random.Generator, scenario: tuple[Floats, Floats, Ints | int] | None = None
     ) -> None:
         """Start new episodes, in `scenario` or else in drawn ones."""
         if not len(which):
             return
-        self.values[which], self._tables[which] = scenario or self._episodes.many(rng, len(which))
+        drawn = scenario or self._episodes.many(rng, len(which))
+        self.values[which], self._tables[which], self.positions[which] = drawn
         if self._own_roles is not None:
             for copy in which:
                 self._own_roles[copy] = self._episodes.roles(self._tables[copy])

@@ -51,7 +51,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
     ## Arguments
     - `model`: a `UPMDP`, or a benchmark's name. Other keyword arguments go to `upmdp_gym.load`.
     - `observation`: "index" or "features".
-    - `scenarios`: resets draw from this set, evenly.
+    - `scenarios`: resets draw from this set, evenly. `info["scenario"]` is the position of the one drawn.
     - `parameters`: every episode has these.
     - `observe_parameters`: the observation becomes `{"state": ..., "scenario": ...}`.
     - `shaping`: True, or a scale. Adds a reward for nearing the goal, or for leaving it when that is
@@ -60,7 +60,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
     """
 
     metadata: dict[str, Any] = {"render_modes": list(MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
-    _steps, _horizon = 0, None
+    _steps, _horizon, _position = 0, None, -1
 
     def __init__(
         self,
@@ -108,7 +108,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         episodes, rng = self._episodes, self.np_random
-        self._values, self._table = episodes.chosen(options) or episodes.one(rng)
+        self._values, self._table, self._position = episodes.chosen(options) or episodes.one(rng)
         self._roles = episodes.roles(self._table)
         self._state = state = episodes.first_state(rng)
         self._over = self._succeeded = False
@@ -117,7 +117,9 @@ class UPMDPEnv(gym.Env[Any, Any]):
         self._advance = float(self.model._objective.complement)
         if self._renderer is not None:
             self._renderer.begin(self._values, state)
-        return self._observer.one(state, self._values), {"action_mask": self._masks[state].copy()}
+        info = self._info()
+        del info["is_success"]
+        return self._observer.one(state, self._values), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         before, objective = self.state, self.model._objective
@@ -156,7 +158,10 @@ class UPMDPEnv(gym.Env[Any, Any]):
         )
 
     def _info(self) -> dict[str, Any]:
-        return {"action_mask": self._masks[self._state].copy(), "is_success": self._succeeded}
+        info = {"action_mask": self._masks[self._state].copy(), "is_success": self._succeeded}
+        if self._position >= 0:
+            info["scenario"] = self._position
+        return info
 
     def _move(self, action: int) -> tuple[float, bool]:
         """Take one transition. Returns the model's reward, and whether the run survived the discount."""

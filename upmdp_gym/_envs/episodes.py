@@ -19,9 +19,11 @@ _AHEAD = 1 << 15  # numbers drawn at a time for later episodes
 class Episodes:
     """Draws from fixed parameters, a fixed set of scenarios, or the model's distribution.
 
-    A scenario is given as its parameters (P,) and its table (E,) of expression values. Scenarios are
-    drawn ahead, because a batch costs little more than one.
+    A scenario is given as its parameters (P,) and its table (E,) of expression values, and its position in
+    the set, or -1. Scenarios are drawn ahead, because a batch costs little more than one.
     """
+
+    _positions: Ints | None = None  # one for each of `_rows`, if they are from a set
 
     def __init__(self, model: UPMDP, scenarios: Any, parameters: Any) -> None:
         if scenarios is not None and parameters is not None:
@@ -43,19 +45,24 @@ class Episodes:
         self._rows: Ints = np.arange(0)  # of `_values` and `_tables`, in the order of their use
         self._used = 0
 
-    def one(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def one(self, rng: np.random.Generator) -> tuple[Floats, Floats, int]:
         """The next scenario."""
         position = self._reserve(rng, 1)
         row = self._rows.item(position)
-        return self._values[row], self._tables[row]
+        return (
+            self._values[row],
+            self._tables[row],
+            -1 if self._positions is None else self._positions.item(position),
+        )
 
-    def many(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
+    def many(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats, Ints | int]:
         """The next `n` scenarios: (n, P) and (n, E)."""
         position = self._reserve(rng, n)
         rows = self._rows[position : position + n]
-        return self._values.take(rows, axis=0), self._tables.take(rows, axis=0)
+        positions = -1 if self._positions is None else self._positions[position : position + n]
+        return self._values.take(rows, axis=0), self._tables.take(rows, axis=0), positions
 
-    def chosen(self, options: dict[str, Any] | None) -> tuple[Floats, Floats] | None:
+    def chosen(self, options: dict[str, Any] | None) -> tuple[Floats, Floats, int] | None:
         """The scenario that the options of a reset name, if they do."""
         if not options:
             return None
@@ -64,7 +71,7 @@ class Episodes:
         if options["parameters"] is None:
             return None
         values, tables = self._evaluated(self._single(options["parameters"]).values)
-        return values[0], tables[0]
+        return values[0], tables[0], -1
 
     def roles(self, table: Floats) -> Ints:
         """(S,): each state's role in one scenario."""
@@ -103,7 +110,7 @@ class Episodes:
         model = self._model
         rows: Ints = np.arange(n)
         if self.scenarios is not None:
-            picks = rng.integers(len(self.scenarios), size=n)
+            self._positions = picks = rng.integers(len(self.scenarios), size=n)
             if len(self.scenarios) * self._width <= _KEPT:
                 batch, rows = self._whole_set, picks
             else:

@@ -70,7 +70,10 @@ def make(
         spec = EnvSpec(
             "upmdp/Family", "upmdp_gym:FamilyEnv", disable_env_checker=True, kwargs={"family": model}
         )
-        return gym.make(spec, max_episode_steps=max_episode_steps, **arguments)
+        env = gym.make(spec, max_episode_steps=max_episode_steps, **arguments)
+        base: Any = env.unwrapped
+        base.spec.max_episode_steps = base._step_limit  # the factory's environments enforce it themselves
+        return env
     if arguments.pop("skip_forced", False):
         return SkipForced(make(model, max_episode_steps=max_episode_steps, **arguments))
     settings = {}

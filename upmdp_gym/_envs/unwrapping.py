@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
+from .._layers import PASSIVE, inherits, layers, library_name, step_limit
 from .._model import UPMDP, has_forced_steps
 from .env import UPMDPEnv, time_limit
 from .skip_forced import SkipForced
-from .wrappers import PASSIVE, inherits, layers, library_name, take_apart
+from .wrappers import take_apart
 
 # Stable-Baselines3's vector environments are taken too.
 ModelLike: TypeAlias = UPMDP | gym.Env[Any, Any] | gym.vector.VectorEnv[Any, Any, Any]
@@ -68,12 +69,9 @@ def as_seen_in(env: gym.Env[Any, Any], model: UPMDP) -> UPMDP:
 
 def _limit(env: gym.Env[Any, Any]) -> tuple[int | None, bool]:
     """The least time limit, and whether it counts the model's transitions."""
-    limits, skips = [], False
-    for wrapper in layers(env):
-        skips |= isinstance(wrapper, SkipForced)
-        if isinstance(wrapper, gym.wrappers.TimeLimit) and wrapper._max_episode_steps < 2**62:
-            limits.append((wrapper._max_episode_steps, not skips))
-    return min(limits, default=(None, True))
+    limit = step_limit(env)
+    beneath = next((wrapper for wrapper in layers(env) if isinstance(wrapper, SkipForced)), env)
+    return limit, limit == step_limit(beneath)
 
 
 def _is_same(one: UPMDP, other: UPMDP) -> bool:

@@ -107,25 +107,25 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
             self._require_start()
         self._copies.begin(np.flatnonzero(mask), self.np_random, self._episodes.chosen(options))
         self._done[mask], self._started = False, True
-        return self._observe(), self._mask_info(mask.copy())
+        return self._observe(), self._state_info(mask.copy())
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         stepped = ~self._done  # the others are reset instead
         rewards, terminated, truncated = self._advance(actions)
         copies, done = self._copies, self._done
-        info = self._mask_info(np.ones(self.num_envs, dtype=bool))
+        info = self._state_info(np.ones(self.num_envs, dtype=bool))
         succeeded = copies.succeeded & copies.decided
         if self.autoreset_mode is AutoresetMode.SAME_STEP and done.any():
             which = np.flatnonzero(done)
             last = np.full(self.num_envs, None)
             for copy, state in zip(which.tolist(), copies.states[which].tolist(), strict=True):
                 last[copy] = self._observer.one(state, copies.values[copy])
-            final = info | {"_action_mask": done.copy()} | _success_info(succeeded, done)
+            final = self._state_info(done.copy()) | _success_info(succeeded, done)
             info = {"final_obs": last, "_final_obs": done.copy(), "final_info": final}
             info["_final_info"] = done.copy()
             copies.begin(which, self.np_random)
             stepped, done[:] = ~done, False
-            info |= self._mask_info(np.ones(self.num_envs, dtype=bool))
+            info |= self._state_info(np.ones(self.num_envs, dtype=bool))
         return self._observe(), rewards, terminated, truncated, info | _success_info(succeeded, stepped)
 
     def render(self) -> tuple[Any, ...] | None:
@@ -173,8 +173,11 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
     def _observe(self) -> Any:
         return self._observer.many(self._copies.states, self._copies.values)
 
-    def _mask_info(self, present: Bools) -> dict[str, Any]:
-        return {"action_mask": self._masks.take(self._copies.states, axis=0), "_action_mask": present}
+    def _state_info(self, present: Bools) -> dict[str, Any]:
+        info = {"action_mask": self._masks.take(self._copies.states, axis=0), "_action_mask": present}
+        if self.scenarios is not None and (known := present & (self._copies.positions >= 0)).any():
+            info |= {"scenario": self._copies.positions * known, "_scenario": known}
+        return info
 
     def _require_start(self) -> None:
         if not self._started:

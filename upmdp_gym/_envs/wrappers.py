@@ -1,4 +1,4 @@
-"""Takes apart a wrapped or vectorised environment, without importing Stable-Baselines3."""
+"""Takes apart a model's wrapped or vectorised environment."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,37 +6,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from .._layers import PASSIVE, library_name, remote_names, vector_layers
 from .._model import UPMDP
 from .._scenarios import PARTLY, Origin, Provenance
 from .env import UPMDPEnv
 from .registration import make
 from .skip_forced import SkipForced
 from .vector_env import UPMDPVectorEnv
-
-_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "upmdp_gym", "agents")
-# These change neither what is seen in a state nor what an action does there.
-PASSIVE = frozenset(
-    {
-        *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "Monitor", "NormalizeReward"),
-        *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering", "SkipForced"),
-        *("VecMonitor", "VecCheckNan", "VecVideoRecorder", "DictInfoToList"),
-    }
-)
-
-
-def library_name(thing: object, method: str | None = None) -> str | None:
-    """The name of the class of `thing`, or of the one it has `method` from, unless a user wrote that."""
-    owner = next((kind for kind in type(thing).__mro__ if method is None or method in vars(kind)), None)
-    return owner.__name__ if owner and owner.__module__.partition(".")[0] in _LIBRARIES else None
-
-
-def inherits(thing: object, name: str) -> bool:
-    return any(kind.__name__ == name for kind in type(thing).__mro__)
-
-
-def layers(env: gym.Env[Any, Any]) -> list[Any]:
-    """The wrappers round a single environment, innermost first."""
-    return [*layers(env.env), env] if isinstance(env, gym.Wrapper) else []
 
 
 @dataclass(frozen=True)
@@ -82,23 +58,18 @@ class Parts:
 
 
 def take_apart(env: Any) -> Parts:
-    outer: list[Any] = []
-    while True:
-        if isinstance(env, gym.Env):
-            return Parts((env,), tuple(outer))
-        if inherits(env, "VecEnvWrapper") or isinstance(env, gym.vector.VectorWrapper):
-            outer.insert(0, env)
-            env = env.venv if inherits(env, "VecEnvWrapper") else env.env
-        elif library_name(env) in ("DummyVecEnv", "SyncVectorEnv"):
-            return Parts(tuple(env.envs), tuple(outer))
-        elif library_name(env) in ("Adapter", "UPMDPVectorEnv"):
-            return Parts((_single(getattr(env, "vector_env", env)),), tuple(outer))
-        elif library_name(env) == "SubprocVecEnv":
-            return _remote(env, tuple(outer))
-        else:
-            raise ValueError(
-                f"cannot look inside a {type(env).__name__}: pass one environment, wrapped as in training"
-            )
+    outer, env = vector_layers(env)
+    if isinstance(env, gym.Env):
+        return Parts((env,), tuple(outer))
+    if library_name(env) in ("DummyVecEnv", "SyncVectorEnv"):
+        return Parts(tuple(env.envs), tuple(outer))
+    if library_name(env) in ("Adapter", "UPMDPVectorEnv"):
+        return Parts((_single(getattr(env, "vector_env", env)),), tuple(outer))
+    if library_name(env) == "SubprocVecEnv":
+        return _remote(env, tuple(outer))
+    raise ValueError(
+        f"cannot look inside a {type(env).__name__}: pass one environment, wrapped as in training"
+    )
 
 
 def _single(env: UPMDPVectorEnv) -> gym.Env[Any, Any]:
@@ -120,7 +91,5 @@ def _remote(env: Any, outer: tuple[Any, ...]) -> Parts:
             "this SubprocVecEnv is closed, so its scenarios cannot be read: close it afterwards, or set the "
             "trained model's `env` to None and pass an environment with the training scenarios"
         )
-    # A wrapper may hold a lambda, which would kill the worker that tried to send it. So only names travel.
-    names = [name for text in env.env_method("__str__") for name in text.split("<")[1:]]
-    names = [name for name in names if name.isidentifier() and name not in {*PASSIVE, "UPMDPEnv"}]
+    names = [name for name in remote_names(env) if name not in {*PASSIVE, "UPMDPEnv"}]
     return Parts(tuple(env.get_attr("unwrapped")), outer, tuple(dict.fromkeys(names)))

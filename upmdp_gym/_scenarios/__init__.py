@@ -1,5 +1,6 @@
 """Sets of parameter values, the distributions that draw them, and where each came from."""
 
+from .arguments import Kinds, choice, kinds_of, named
 from .distribution_input import as_distribution
 from .distributions import Distribution, DistributionLike, checked_draw
 from .duplicates import CHANCE, copies, has_duplicates
@@ -15,6 +16,7 @@ __all__ = [
     "Digests",
     "Distribution",
     "DistributionLike",
+    "Kinds",
     "Origin",
     "Provenance",
     "Scenarios",
@@ -22,10 +24,13 @@ __all__ = [
     "as_scenarios",
     "block_size",
     "checked_draw",
+    "choice",
     "copies",
     "correlated",
     "describe",
     "has_duplicates",
     "is_cut",
+    "kinds_of",
+    "named",
     "real_numbers",
 ]

@@ -11,14 +11,20 @@ from typing import Any
 import numpy as np
 
 from .._checks import listing
+from .arguments import Options
 from .distribution_parts import Constant, FromFunction, FromSciPy, Product, Resampled
 from .distributions import Distribution, DistributionLike, check_draws
 from .scenario_input import as_scenarios, real_numbers
 from .scenarios import Scenarios
 
 
-def as_distribution(given: DistributionLike, parameters: tuple[str, ...]) -> Distribution:
+def as_distribution(
+    given: DistributionLike, parameters: tuple[str, ...], *, only_numbers: bool = True
+) -> Distribution:
     """A user's description of a distribution, checked against the model's parameters."""
+    for part in given.values() if isinstance(given, Mapping) else [given]:
+        if only_numbers and isinstance(part, Options) and not part.are_numbers:
+            raise ValueError(f"a model's parameters are numbers, so {part!r} is for an upmdp_gym.Family")
     if not isinstance(given, Distribution):
         return _described(given, parameters)
     if not type(given).__module__.startswith("upmdp_gym."):
@@ -73,6 +79,8 @@ def _blamed(names: tuple[str, ...]) -> Iterator[None]:
 
 def _is_column(value: Any) -> bool:
     if isinstance(value, list | tuple):
+        if value and all(isinstance(item, str) for item in value):
+            raise ValueError("to draw evenly among strings, write upmdp_gym.choice(first, second, ...)")
         return all(isinstance(item, Real) for item in value)
     return getattr(value, "ndim", None) == 1 and not FromSciPy.accepts(value)
 
@@ -100,7 +108,7 @@ def _part(value: Any, names: tuple[str, ...]) -> Distribution:
     else:
         raise ValueError(
             "expected a frozen SciPy distribution such as scipy.stats.beta(2, 5), a number, a function "
-            f"of a NumPy Generator, or a table of samples; got {type(value).__name__}"
+            f"of a NumPy Generator, upmdp_gym.choice(...), or a table of samples; got {type(value).__name__}"
         )
     with np.errstate(all="ignore"):
         values = np.asarray(part.draw(np.random.default_rng(0), 3))

@@ -3,11 +3,13 @@
 import os
 import re
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._files import CsvTable, read_table, shown
+from .arguments import Options
 
 _TOTAL = re.compile(
     r"(.* )?((sub|grand ?)?total(s|e)?|sum|summe|somme|suma|gesamt\w*|totaal)( .*)?:?", re.IGNORECASE
@@ -21,14 +23,20 @@ _FOOT = 12  # rows at the end that may hold statistics of the others
 
 
 def read_scenarios(
-    path: str | os.PathLike[str], parameters: tuple[str, ...]
+    path: str | os.PathLike[str], parameters: tuple[str, ...], choices: Mapping[str, Options]
 ) -> tuple[Floats, Ints, tuple[str, ...]]:
     """Values (N, P), the line that each row is on, and the names of the other columns."""
     if not parameters:
         raise ValueError(f"the model has no parameters to read from {os.fspath(path)}")
     table = read_table(path, parameters)
     _check_labels(table)
-    values = table.numbers(*parameters)
+    values, is_number = (
+        np.empty((len(table), len(parameters))),
+        np.array([n not in choices for n in parameters]),
+    )
+    values[:, is_number] = table.numbers(*(name for name in parameters if name not in choices))
+    for name, options in choices.items():
+        values[:, parameters.index(name)] = list(map(options.stored, table.text(name)))
     _check_last_row(table, values)
     used = set(table.places.values())
     return values, table.lines, tuple(name for place, name in enumerate(table.header) if place not in used)

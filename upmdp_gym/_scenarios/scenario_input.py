@@ -9,11 +9,12 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import listing
+from .arguments import Kinds, as_stored, worded
 from .scenario_file import read_scenarios
 from .scenarios import Scenarios
 
 
-def as_scenarios(given: Any, parameters: tuple[str, ...]) -> Scenarios:
+def as_scenarios(given: Any, parameters: tuple[str, ...], kinds: Kinds | None = None) -> Scenarios:
     """`given` with its columns in the order of `parameters`. Its values are not yet validated."""
     if isinstance(given, Scenarios):
         if given.parameters == parameters:
@@ -22,9 +23,9 @@ def as_scenarios(given: Any, parameters: tuple[str, ...]) -> Scenarios:
         order = [given.parameters.index(name) for name in parameters]
         return replace(given, parameters=parameters, _store=given.values[:, order])
     if isinstance(given, str | os.PathLike):
-        values, lines, unused = read_scenarios(given, parameters)
+        values, lines, unused = read_scenarios(given, parameters, worded(kinds))
         return Scenarios._from_table(parameters, values, os.path.basename(given), lines, unused)
-    unused = ()
+    given, unused = as_stored(given, worded(kinds)), ()
     if hasattr(given, "columns"):
         known = set(parameters)
         unused = tuple(str(name) for name in given.columns if name not in known)

@@ -5,15 +5,17 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._checks import whole
 from .._files import write_table
+from .arguments import Kinds, named
 from .distributions import Distribution, checked_draw
 from .duplicates import has_duplicates
+from .grids import is_grid
 from .order import ordered_columns
 from .provenance import Origin, Provenance, describe, digest
 
@@ -69,6 +71,7 @@ class Scenarios:
     _flaw: str = ""  # why they, and so every part of them, may not be a fair sample
     _unused: tuple[str, ...] = ()  # the other columns of the table that they were read from
     _identity: "Scenarios | None" = None  # what these are estimates of, which is what a policy remembers
+    _kinds: Kinds | None = None  # the parameters of a family that are not floats
 
     def __post_init__(self) -> None:
         if isinstance(self._store, Distribution):
@@ -101,6 +104,8 @@ class Scenarios:
                 f"{source} repeats rows more often than their rounding explains, so they may be copies "
                 "and not separate measurements"
             )
+        elif np.isfinite(values).all() and is_grid(values):
+            flaw = f"{source} is a regular grid, which is no random sample: draw the scenarios independently"
         origin = Origin(None, source, hashlib.sha256(digests.tobytes()).hexdigest())
         return cls(
             parameters, origin, np.arange(len(values)), values, picked, lines, _flaw=flaw, _unused=unused
@@ -150,12 +155,12 @@ class Scenarios:
         return len(self.indices)
 
     @overload
-    def __getitem__(self, key: int) -> dict[str, float]: ...
+    def __getitem__(self, key: int) -> dict[str, Any]: ...
     @overload
     def __getitem__(self, key: slice | Sequence[int] | Ints | Bools) -> "Scenarios": ...
-    def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> "dict[str, float] | Scenarios":
+    def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> "dict[str, Any] | Scenarios":
         if isinstance(key, int | np.integer):
-            return dict(zip(self.parameters, self._take(np.array([key])).values[0].tolist(), strict=True))
+            return named(self.parameters, self._take(np.array([key])).values[0].tolist(), self._kinds)
         if not isinstance(key, slice):
             return self._pick(np.asarray(key) if len(key) else slice(0), _PICKED)
         if len(range(len(self))[key]) == len(self) or self._sorted_by is None:
@@ -166,10 +171,10 @@ class Scenarios:
             "fair sample: divide it with split()",
         )
 
-    def __iter__(self) -> Iterator[dict[str, float]]:
+    def __iter__(self) -> Iterator[dict[str, Any]]:
         for part in self._chunks():
             for row in part.values.tolist():
-                yield dict(zip(self.parameters, row, strict=True))
+                yield named(self.parameters, row, self._kinds)
 
     def __repr__(self) -> str:
         return f"<{len(self):,} scenarios: {describe(self.origin, self.indices)}>"
@@ -190,7 +195,7 @@ class Scenarios:
         if not self.parameters:
             raise ValueError("these scenarios have no parameters to write")
         marks = [_PICKED_COLUMN if self._picked else _RESAMPLED_COLUMN] * bool(self._doubt)
-        rows = (row + [1] * len(marks) for part in self._chunks() for row in part.values.tolist())
+        rows = ([*map(_cell, row.values()), *[1] * len(marks)] for row in self)
         write_table(path, [*self.parameters, *marks], rows)
 
     @cached_property
@@ -244,6 +249,10 @@ class Scenarios:
         if self._lines is not None:
             return f"scenario {index} (row {self._lines[index]} of {self.origin.source})"
         return f"scenario {index}"
+
+
+def _cell(argument: Any) -> str | float:
+    return argument if isinstance(argument, float | int) else str(argument)
 
 
 def _telling_columns(values: Floats) -> Ints:

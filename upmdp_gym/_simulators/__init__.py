@@ -2,5 +2,6 @@
 
 from .env import FamilyEnv
 from .family import Family
+from .snapshots import numbers_in
 
-__all__ = ["Family", "FamilyEnv"]
+__all__ = ["Family", "FamilyEnv", "numbers_in"]

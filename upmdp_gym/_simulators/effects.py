@@ -2,32 +2,38 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
+from itertools import count, islice
 from typing import Any
 
 import gymnasium as gym
-from gymnasium.utils.env_checker import data_equivalence
 
 from .._arrays import Floats
 from .._checks import listing
+from .._scenarios import Kinds, named
+from .snapshots import numbers_in
 
 _STEPS, _EPISODE = 2000, 250
 _MOST_PARAMETERS = 32
 
-Maker = Callable[[Mapping[str, float]], gym.Env[Any, Any]]
+Maker = Callable[[Mapping[str, Any]], gym.Env[Any, Any]]
+Step = tuple[Floats, tuple[float, ...]]  # an observation, and the reward and ending that came with it
 
 
-def warn_of_idle_parameters(make: Maker, names: tuple[str, ...], examples: Floats) -> None:
+def warn_of_idle_parameters(
+    make: Maker, names: tuple[str, ...], examples: Floats, kinds: Kinds | None
+) -> None:
     """Each parameter goes from its least to its greatest in `examples` (N, P), while the others stay."""
-    base, idle = dict(zip(names, examples[0].tolist(), strict=True)), []
+    ends = examples[0], examples.min(axis=0), examples.max(axis=0)
+    base, low, high = (named(names, row.tolist(), kinds) for row in ends)
     make(base).close()  # a factory that fails says so now
-    for name, column in list(zip(names, examples.T, strict=True))[:_MOST_PARAMETERS]:
-        low, high = float(column.min()), float(column.max())
+    idle = []
+    for name, varies in list(zip(names, ends[1] < ends[2], strict=True))[:_MOST_PARAMETERS]:
         # The factory may refuse values that were not drawn together.
         with suppress(ValueError):
-            if low < high and _play_alike(make, base | {name: low}, base | {name: high}):
-                idle.append(f"{name} (from {low:.4g} to {high:.4g})")
+            if varies and _play_alike(make, base | {name: low[name]}, base | {name: high[name]}):
+                idle.append(f"{name} (from {_shown(low[name])} to {_shown(high[name])})")
     if idle:
         warnings.warn(
             f"{listing(idle)} seems to have no effect: the same seeds and actions gave the same {_STEPS:,} "
@@ -36,22 +42,40 @@ def warn_of_idle_parameters(make: Maker, names: tuple[str, ...], examples: Float
         )
 
 
-def _play_alike(make: Maker, one: Mapping[str, float], other: Mapping[str, float]) -> bool:
+def _shown(argument: Any) -> str:
+    return f"{argument:.4g}" if isinstance(argument, float) else repr(argument)
+
+
+def _play_alike(make: Maker, one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Apart from any part of the observation that never changes, which may only repeat the parameter."""
     with closing(make(one)) as first, closing(make(other)) as second:
-        if first.unwrapped is second.unwrapped:
+        if first.unwrapped is second.unwrapped or first.action_space != second.action_space:
             return False  # nothing can be compared
-        space, left = copy.deepcopy(first.action_space), 0
-        space.seed(0)
-        if space != second.action_space:
+        return _agree(islice(_steps(first), _STEPS), _steps(second))
+
+
+def _agree(ours: Iterable[Step], theirs: Iterable[Step]) -> bool:
+    start: tuple[Floats, Floats] | None = None
+    for (seen, outcome), (other, its_outcome) in zip(ours, theirs, strict=False):
+        start = start or (seen, other)
+        if outcome != its_outcome or seen.shape != other.shape:
             return False
-        for step in range(_STEPS):
-            if not left:
-                left = _EPISODE
-                if not data_equivalence(first.reset(seed=step)[0], second.reset(seed=step)[0], exact=True):
-                    return False
-            action = space.sample()
-            result = first.step(action)[:4]
-            if not data_equivalence(result, second.step(action)[:4], exact=True):
-                return False
-            left = 0 if result[2] or result[3] else left - 1
+        differs = seen != other
+        if differs.any() and (
+            seen.shape != start[0].shape or (differs & ((seen != start[0]) | (other != start[1]))).any()
+        ):
+            return False
     return True
+
+
+def _steps(env: gym.Env[Any, Any]) -> Iterator[Step]:
+    """Without end, under seeds and random actions that are the same each time."""
+    space = copy.deepcopy(env.action_space)
+    space.seed(0)
+    for seed in count():
+        yield numbers_in(env.reset(seed=seed)[0]), ()
+        for _ in range(_EPISODE):
+            observation, reward, over, cut, _ = env.step(space.sample())
+            yield numbers_in(observation), (float(reward), bool(over), bool(cut))
+            if over or cut:
+                break

@@ -7,7 +7,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from .._scenarios import Scenarios, checked_draw
+from .._layers import step_limit
+from .._scenarios import Scenarios, checked_draw, named
 from .family import Family
 
 _EXAMPLES = 8  # environments whose spaces are compared at the start
@@ -17,7 +18,8 @@ class FamilyEnv(gym.Env[Any, Any]):
     """Each reset closes the last environment and makes another: from `scenarios` evenly, or from a draw.
 
     `parameters` fixes every episode's, and `reset(options={"parameters": {...}})` one episode's. Other
-    options go to the environment. To render, let the factory set a `render_mode`.
+    options go to the environment. To render, let the factory set a `render_mode`. `info["scenario"]` is the
+    position in `scenarios`, and `action_masks()` is there if the factory's environments have it.
     """
 
     def __init__(self, family: Family, *, scenarios: Any = None, parameters: Any = None) -> None:
@@ -31,23 +33,31 @@ class FamilyEnv(gym.Env[Any, Any]):
         if family.distribution is None if self.scenarios is None else not len(self.scenarios):
             raise ValueError(f"{family.name} needs a distribution, parameters, or at least one scenario")
         examples = family._probes() if self.scenarios is None else self.scenarios.values
+        limits = []
         for number, values in enumerate(examples[:_EXAMPLES]):
             with closing(family._make(self._named(values))) as env:
                 if not number:
                     self.observation_space, self.action_space = env.observation_space, env.action_space
                     self.metadata, self.render_mode = dict(env.metadata), env.render_mode
+                    if env.has_wrapper_attr("action_masks"):  # learners ask whether it is there
+                        self.action_masks = self._action_masks
+                    family._check_normalisers(env, self._named(values))
                 self.observation_space = _covering(self.observation_space, env.observation_space)
                 self._check(env)
+                limits.append(step_limit(env))
+        self._step_limit = None if None in limits else max(filter(None, limits))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         options, family, rng = dict(options or {}), self.family, self.np_random
+        self._info: dict[str, int] = {}
         if (given := options.pop("parameters", None)) is not None:
             values = self._single(given).values[0]
         elif self.scenarios is not None:
-            values = self.scenarios.values[rng.integers(len(self.scenarios))]
+            self._info["scenario"] = position = int(rng.integers(len(self.scenarios)))
+            values = self.scenarios.values[position]
         else:
             assert family.distribution is not None
             values = checked_draw(family.distribution, rng, 1, len(family.parameters))[0]
@@ -55,10 +65,15 @@ class FamilyEnv(gym.Env[Any, Any]):
         self.parameters = self._named(values)
         self._env = family._make(self.parameters)
         self._check(self._env)
-        return self._env.reset(seed=int(rng.integers(2**31)), options=options or None)
+        observation, info = self._env.reset(seed=int(rng.integers(2**31)), options=options or None)
+        return observation, info | self._info
 
     def step(self, action: Any) -> Any:
-        return self._current.step(action)
+        *result, info = self._current.step(action)
+        return *result, info | self._info
+
+    def _action_masks(self) -> Any:
+        return self._current.get_wrapper_attr("action_masks")()
 
     def render(self) -> Any:
         return self._current.render()
@@ -74,8 +89,9 @@ class FamilyEnv(gym.Env[Any, Any]):
             raise gym.error.ResetNeeded("call reset() first")
         return self._env
 
-    def _named(self, values: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.family.parameters, values.tolist(), strict=True))
+    def _named(self, values: np.ndarray) -> dict[str, Any]:
+        kinds = self.family._kinds if self.scenarios is None else self.scenarios._kinds
+        return named(self.family.parameters, values.tolist(), kinds)
 
     def _single(self, parameters: Any) -> Scenarios:
         if len(scenario := self.family.scenarios(parameters)) != 1:

@@ -1,0 +1,142 @@
+"""What a Stable-Baselines3 model was trained through, as far as it shows. Nothing here imports torch."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from upmdp_gym import FamilyEnv
+from upmdp_gym._arrays import Floats
+from upmdp_gym._envs import Parts, take_apart
+from upmdp_gym._layers import PASSIVE, inherits, layers, library_name, remote_names, vector_layers
+from upmdp_gym._simulators import numbers_in
+
+_VEC_METHODS = ("step", "step_async", "step_wait", "reset")
+_JUMP = 3  # times the range of a few episodes, which no single step explains
+NORMALISED = (
+    "the model was trained through VecNormalize, which this environment lacks: from Python, pass "
+    "trained.get_env() or an environment with those statistics, as in PPO.load(path, VecNormalize.load(...))"
+)
+
+
+def check_trained(trained: Any) -> None:
+    if isinstance(trained, str | bytes | os.PathLike):
+        raise ValueError(
+            "expected a trained model, not a path: loading a Stable-Baselines3 file runs the code in it. "
+            "If you trust the file, use agents.load_sb3(path, trust=True)"
+        )
+    if not inherits(trained, "BaseAlgorithm"):
+        raise ValueError(f"expected a Stable-Baselines3 model such as PPO; got {type(trained).__name__}")
+
+
+def environments(trained: Any, env: Any) -> list[Parts]:
+    """The environment to play in, and then the one that `trained` holds, if that is another."""
+    check_trained(trained)
+    own = trained.get_env()
+    if env is None and own is None:
+        raise ValueError("this trained model holds no environment: pass one, wrapped as in training")
+    envs = [take_apart(each) for each in ([env] if env is own else [env, own]) if each is not None]
+    held = scales(envs[-1].outer)
+    if own is None and not envs[0].hidden:
+        held = saw_normalised(trained, envs[0].copies[0].observation_space)
+    if held and not scales(envs[0].outer):
+        raise ValueError(NORMALISED)
+    given_kinds = {type(wrapper) for wrapper in layers(envs[0].copies[0])}
+    for wrapper in layers(envs[-1].copies[0]):
+        if isinstance(wrapper, gym.ActionWrapper) and type(wrapper) not in given_kinds:
+            raise ValueError(
+                f"the model was trained through {type(wrapper).__name__}, which changes its actions "
+                "and which this environment lacks"
+            )
+    return envs
+
+
+def scales(outer: Any) -> bool:
+    """Whether any of these vector wrappers normalises observations."""
+    return any(inherits(wrapper, "VecNormalize") and wrapper.norm_obs for wrapper in outer)
+
+
+def saw_normalised(trained: Any, space: gym.Space[Any]) -> bool:
+    """For a loaded model: whether its last observation is none that `space` could have given it."""
+    last, original = trained._last_obs, trained._last_original_obs
+    if isinstance(last, dict) and isinstance(original, dict) and isinstance(space, gym.spaces.Dict):
+        triples = [(part, original.get(key), space.spaces.get(key)) for key, part in last.items()]
+    else:
+        triples = [(last, original, space)]
+    return any(
+        isinstance(box, gym.spaces.Box)
+        and np.shape(seen)[1:] == np.shape(raw)[1:] == box.shape
+        and (seen.dtype != raw.dtype or (_is_outside(seen, box) and not _is_outside(raw, box)))
+        for seen, raw, box in triples
+        if seen is not None and raw is not None
+    )
+
+
+def _is_outside(batch: np.ndarray, box: gym.spaces.Box) -> bool:
+    return bool(((batch < box.low) | (batch > box.high)).any())
+
+
+def may_have_normalised(trained: Any, seen: list[Floats]) -> bool:
+    """For a loaded model, given a few of the observations that it now gets.
+
+    An on-policy model records a raw observation only under VecNormalize. Without it, an off-policy model
+    records the one before its last, which is then near the last.
+    """
+    if trained._last_original_obs is None or trained._last_obs is None:
+        return False
+    if not inherits(trained, "OffPolicyAlgorithm"):
+        return True
+    jumps = np.abs(numbers_in(trained._last_obs) - numbers_in(trained._last_original_obs))
+    spans = np.ptp(seen, axis=0)
+    if not inherits(trained.observation_space, "Box") or len(jumps) % len(spans):
+        return False
+    return bool((jumps.reshape(-1, len(spans)) > _JUMP * spans)[:, spans > 0].any())
+
+
+def check_spaces(trained: Any, shown: gym.Space[Any], actions: gym.Space[Any]) -> None:
+    """`shown` is the space of what reaches its `predict`."""
+    for name, ours in ("observation_space", shown), ("action_space", actions):
+        if not _fits(theirs := getattr(trained, name), ours):
+            raise ValueError(
+                f"the model was trained with the {name} {theirs}, but this environment has {ours}: "
+                "make and wrap it as in training"
+            )
+
+
+def _fits(theirs: Any, ours: Any) -> bool:
+    if isinstance(theirs, gym.spaces.Dict) and isinstance(ours, gym.spaces.Dict):
+        return theirs.keys() == ours.keys() and all(_fits(part, ours[key]) for key, part in theirs.items())
+    if isinstance(theirs, gym.spaces.Box) and isinstance(ours, gym.spaces.Box):
+        is_image = ours.dtype == np.uint8 and len(ours.shape) == 3  # `predict` moves its channels itself
+        return theirs.shape == ours.shape or (is_image and theirs.shape == (ours.shape[2], *ours.shape[:2]))
+    return bool(theirs == ours)
+
+
+def maskable(trained: Any) -> bool:
+    return inherits(trained.policy, "MaskableActorCriticPolicy")
+
+
+def normalises(wrapper: Any, object_to: Callable[[str], None]) -> bool:
+    """Whether a vector wrapper is VecNormalize. Any other must leave observations and actions alone."""
+    methods = ("step", "reset") if isinstance(wrapper, gym.vector.VectorWrapper) else _VEC_METHODS
+    owners = {library_name(wrapper, method) for method in methods}
+    if not owners <= {*PASSIVE, "VecNormalize", "VecEnv", "VecEnvWrapper", "VectorWrapper"}:
+        object_to(f"{type(wrapper).__name__} may keep a memory, or change what is seen or done")
+    return "VecNormalize" in owners
+
+
+def active_wrappers(env: Any) -> set[str]:
+    """The names of the wrappers of single environments that may change what is seen or done."""
+    core = vector_layers(env)[1]
+    if library_name(core) == "SubprocVecEnv":
+        names = [] if core.closed else remote_names(core)
+        return {name for name in names if hasattr(gym.wrappers, name) and "Reward" not in name} - PASSIVE
+    single = getattr(core, "envs", [core])[0]
+    if not isinstance(single, gym.Env):
+        return set()
+    wrappers = layers(single)
+    if isinstance(base := single.unwrapped, FamilyEnv) and base._env is not None:
+        wrappers += layers(base._env)
+    return {type(one).__name__ for one in wrappers if not isinstance(one, gym.RewardWrapper)} - PASSIVE

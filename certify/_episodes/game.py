@@ -1,0 +1,158 @@
+"""Who plays where: a policy's actor, the model or family, and the wrappers that the policy sees through."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from upmdp_gym import UPMDP, Family, FamilyEnv, Provenance, Scenarios, UPMDPEnv, make
+from upmdp_gym._checks import whole
+from upmdp_gym._envs import as_seen_in, model_of, take_apart, time_limit
+from upmdp_gym._layers import inherits, layers, library_name, step_limit, vector_layers
+from upmdp_gym._model import check_memory
+
+from .._actors import Actor, Network, actor_for, is_table
+from .._policies import Policy, as_policy, fingerprint, has_memory, scenarios_in, training_of
+from .seats import FamilySeat, ModelSeat, Seat, least
+
+# Only these may be left out, so that several episodes can be played at once.
+_BOOKKEEPING = "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Monitor"
+
+
+def subject_and_env(given: Any, policy: Any, env: Any) -> tuple[UPMDP | Family, Any]:
+    """A policy that has no table sees the environment that was passed in place of the model or family."""
+    if isinstance(given, UPMDP | Family):
+        return given, env
+    core = vector_layers(given)[1]
+    single = getattr(core, "envs", [core])[0]
+    if isinstance(base := getattr(single, "unwrapped", None), FamilyEnv):
+        return base.family, given if env is None else env
+    model = model_of(given)
+    if env is not None or is_table(policy):
+        return model, env
+    return model, given if isinstance(given, gym.Env) or inherits(policy, "BaseAlgorithm") else None
+
+
+class Game:
+    """A table in its own model is kept as `table`, which is simulated. Any other policy has an `actor`."""
+
+    def __init__(
+        self,
+        subject: UPMDP | Family,
+        policy: Any,
+        env: Any = None,
+        *,
+        limit: int | None = None,
+        batched: bool = False,
+        stochastic: bool = False,
+        success_key: str = "is_success",
+        keep: int = 0,
+    ) -> None:
+        self.subject, self._key, self.keep = subject, success_key, keep
+        self.limit = None if limit is None else whole("max_episode_steps", limit, 1)
+        self.table: Policy | None = None
+        self.seen: gym.Env[Any, Any] | None = None
+        self.training: tuple[Provenance, ...]
+        if isinstance(subject, UPMDP):
+            self.limit = least(self.limit or time_limit(subject), subject.horizon)
+            if isinstance(env, gym.Env) and has_memory(policy):
+                check_memory(as_seen_in(env, subject), 1)
+        if isinstance(subject, UPMDP) and is_table(policy):
+            if env is not None:
+                raise ValueError("a tabular policy sees the state itself: leave out env")
+            if stochastic:
+                raise ValueError("stochastic=True is for a policy with predict(); a table is played as it is")
+            self.table = as_policy(subject, policy)
+            self.actor, self.training = Actor(), self.table.training
+            return
+        self.actor = actor_for(policy, env, batched=batched, stochastic=stochastic)
+        remembered = getattr(policy, "training", ())
+        # A torch module has a Boolean of this name.
+        self.training = () if isinstance(remembered, bool) else Policy(training=remembered).training
+        self.training += (*training_of(policy), *scenarios_in(env))
+        self._see_through(self._own_env(policy) if env is None else take_apart(env).single, policy)
+
+    def _own_env(self, policy: Any) -> gym.Env[Any, Any] | None:
+        """The one that the policy holds, if that is of this model or family."""
+        held, subject = self.actor.env, self.subject
+        base = None if held is None else held.unwrapped
+        if isinstance(subject, Family):
+            return held if isinstance(base, FamilyEnv) and base.family._factory is subject._factory else None
+        if held is not None and (isinstance(base, UPMDPEnv) or not isinstance(self.actor, Network)):
+            return held
+        shown = getattr(policy, "observation_space", None) if isinstance(self.actor, Network) else None
+        return plain_env(subject, shown)
+
+    def _see_through(self, env: gym.Env[Any, Any] | None, policy: Any) -> None:
+        if env is None:
+            return
+        if isinstance(self.subject, UPMDP):
+            _check_env(self.subject, env)
+            if has_memory(policy):
+                check_memory(as_seen_in(env, self.subject), 1)
+            self._base: Any = env.unwrapped
+        elif not isinstance(env.unwrapped, FamilyEnv):
+            raise ValueError(
+                "env must be upmdp_gym.make(family), with the wrappers that the policy sees through; got "
+                f"{env}"
+            )
+        self.training += tuple(scenarios_in(env))
+        self.limit = least(self.limit, step_limit(env))
+        is_bare = all(library_name(wrapper) in _BOOKKEEPING for wrapper in layers(env))
+        if not (is_bare and self.actor.batches and env.render_mode is None):
+            self.seen = env
+
+    def scenario(self, scenarios: Scenarios, position: int) -> Any:
+        """In the form that `seat` takes."""
+        if isinstance(self.subject, Family):
+            return scenarios[position]
+        return scenarios._take(slice(position, position + 1))._held()
+
+    def seat(self, position: int, scenario: Any) -> Seat:
+        """The caller closes it."""
+        if isinstance(self.subject, Family):
+            own = self.subject._make(scenario)
+            return FamilySeat(position, own, scenario, self.seen, self.limit, self._key)
+        assert self.limit is not None
+        return ModelSeat(position, self.subject, scenario, self._base, self.seen, self.limit, self.keep)
+
+
+def plain_env(model: UPMDP, shown: gym.Space[Any] | None) -> gym.Env[Any, Any]:
+    """With no wrappers, and the kind of observation that a network with this space was trained on."""
+    sees = isinstance(shown, gym.spaces.Dict)
+    state = shown.spaces.get("state") if isinstance(shown, gym.spaces.Dict) else shown
+    observation = "features" if isinstance(state, gym.spaces.Box) else "index"
+    return make(
+        model,
+        observation=observation,
+        observe_parameters=sees,
+        max_episode_steps=-1,
+        disable_env_checker=True,
+    )
+
+
+def _check_env(model: UPMDP, env: Any) -> None:
+    """Its episodes must be those of `model`, since that is what the result names."""
+    if not isinstance(env, gym.Env) or type(env.unwrapped) is not UPMDPEnv:
+        raise ValueError(f"env must be a single environment from upmdp_gym.make; got {env}")
+    other = env.unwrapped.model
+    if other is model:
+        return
+    ours, theirs = fingerprint(model._dynamics), fingerprint(other._dynamics)
+    if not ours.matches(theirs.sums) or ours.numbering != theirs.numbering:
+        raise ValueError(f"the environment's {other.name} has other states or transitions than {model.name}")
+    is_shorter = other.horizon is not None and other.horizon < (model.horizon or np.inf)
+    if is_shorter or other._is_signed != model._is_signed:  # which decides where an episode ends
+        raise ValueError("the environment and the model differ in their horizon")
+    for name in (
+        "parameters",
+        "objective",
+        "maximise",
+        "discount",
+        "spread",
+        "goal",
+        "avoid",
+        "initial",
+    ):
+        if not np.array_equal(getattr(model, name), getattr(other, name)):
+            raise ValueError(f"the environment and the model differ in their {name}")

@@ -3,8 +3,12 @@
 In `{a: r * p, b: r * (1 - p), c: 1 - r}`, "a or b" has probability r. Choices with different expressions can
 thus all speak of one parameter. A pool that does not reveal each of its parameters in this way has its cells'
 probabilities as unknowns of their own. All of this follows from the model, and none from the logs.
+
+Values at a few points suggest the lines, and each is then proven in fractions. Whatever the points miss only
+leaves a range wider.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +19,7 @@ from upmdp_gym._dynamics import enclosure
 from upmdp_gym._logs import Outcomes
 
 _MOST_CELLS = 8  # of a pool whose every subset is tried
-_POINTS, _EXACT = 8, 1e-12
+_POINTS, _CLOSE = 8, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,11 @@ class Events:
     depends: sparse.csr_array  # (C, P), Boolean
     covered: Bools  # (C,): whether its pool's parameters are all revealed there
 
+    @property
+    def margin(self) -> Floats:
+        """On each event's probability, for the rounding of its line."""
+        return 1e-11 + 1e-14 * np.abs(self.intercept)
+
 
 def events_of(outcomes: Outcomes) -> Events:
     table, count = outcomes.table, len(outcomes.table.parameters)
@@ -47,9 +56,12 @@ def events_of(outcomes: Outcomes) -> Events:
         chances, lines = outcomes.chances(points), _Lines(points)
         for first, stop in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
             needed = set(depends.indices[depends.indptr[first] : depends.indptr[stop]].tolist())
-            revealed = lines.best(chances[first:stop]) if needed else {}
-            found += [(unknown, a, b, first + members) for unknown, (a, b, members) in revealed.items()]
-            covered[first:stop] = needed <= revealed.keys()
+            revealed: set[int] = set()
+            for parameter, subset in lines.suggested(chances[first:stop]) if needed else ():
+                if parameter not in revealed and (line := outcomes.line(first + subset, parameter)):
+                    revealed.add(parameter)
+                    found.append((parameter, *line, first + subset))
+            covered[first:stop] = needed <= revealed
     for cell in np.flatnonzero(~covered & (np.diff(starts) > 1)[outcomes.cell_pool]).tolist():
         found.append((count + outcomes.cell_kind[cell], 0.0, outcomes.cell_size[cell], np.array([cell])))
     unknown, intercept, slope = np.array([event[:3] for event in found]).reshape(-1, 3).T
@@ -60,7 +72,7 @@ def events_of(outcomes: Outcomes) -> Events:
 
 
 def _points(count: int) -> Floats:
-    """Rational functions that agree at random points are equal. Those near 0 and 1 show up tiny terms."""
+    """Random ones, and others near 0 and 1, which show up tiny terms."""
     rng = np.random.default_rng(0)
     tiny = 10 ** rng.uniform(-12, -1, (_POINTS // 2, count))
     return np.vstack([rng.uniform(0.1, 1.1, (_POINTS, count)), tiny, 1 - tiny])
@@ -72,8 +84,8 @@ class _Lines:
         self._order = np.argsort(_shape(self._points))
         self._shapes = _shape(self._points)[self._order]
 
-    def best(self, chances: Floats) -> dict[int, tuple[float, float, Ints]]:
-        """For each parameter, the steepest line among sums of these cells: its intercept, slope and cells."""
+    def suggested(self, chances: Floats) -> Iterator[tuple[int, Ints]]:
+        """The sums of these cells that look like lines, steepest first: each one's parameter and cells."""
         size = len(chances)
         if size > _MOST_CELLS:
             subsets = sparse.eye_array(size, format="csr")
@@ -87,15 +99,9 @@ class _Lines:
             slope = (sums[:, _POINTS] - sums[:, -1]) / (x[:, _POINTS] - x[:, -1])
             intercept = sums[:, _POINTS] - slope * x[:, _POINTS]
             misfit = np.abs(intercept[:, None] + slope[:, None] * x - sums).max(axis=1)
-        lines = np.flatnonzero((misfit < _EXACT) & (np.abs(slope) > 1e-9))
-        return {
-            int(near[line]): (
-                intercept[line],
-                slope[line],
-                subsets.indices[slice(*subsets.indptr[line : line + 2])],
-            )
-            for line in lines[np.argsort(np.abs(slope[lines]).round(9), kind="stable")]
-        }
+        lines = np.flatnonzero((misfit < _CLOSE) & (np.abs(slope) > 1e-9))
+        for line in lines[np.argsort(np.abs(slope[lines]).round(9), kind="stable")][::-1]:
+            yield int(near[line]), subsets.indices[slice(*subsets.indptr[line : line + 2])]
 
 
 def _shape(rows: Floats) -> Floats:

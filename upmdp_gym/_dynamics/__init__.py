@@ -1,5 +1,6 @@
 """What a model is made of: transitions, their expressions, and an objective."""
 
+from .algebra import Algebra
 from .dynamics import Dynamics
 from .expressions import (
     ADD,
@@ -12,6 +13,7 @@ from .expressions import (
     ExpressionBuilder,
     Expressions,
     Table,
+    innermost,
 )
 from .intervals import enclosure, is_zero, parameter_box
 from .objective import Nested, Objective
@@ -26,6 +28,7 @@ __all__ = [
     "PARAMETER",
     "SUBTRACT",
     "SYMBOLS",
+    "Algebra",
     "Declaration",
     "Dynamics",
     "ExpressionBuilder",
@@ -39,6 +42,7 @@ __all__ = [
     "Source",
     "Table",
     "enclosure",
+    "innermost",
     "is_zero",
     "parameter_box",
 ]

@@ -36,6 +36,13 @@ class Table(Protocol):
         """An expression's text, for messages."""
 
 
+def innermost(table: Table) -> Table:
+    """The table without the entries that others have added at its end."""
+    while hasattr(table, "inner"):
+        table = table.inner
+    return table
+
+
 @dataclass(frozen=True, eq=False)
 class Expressions:
     """A program whose node i is `operation[i]` applied to the earlier nodes `left[i]` and `right[i]`.

@@ -1,24 +1,26 @@
 """Interval arithmetic on a table: what its expressions lie within while the parameters lie in a box."""
 
+import math
+import sys
 from fractions import Fraction
 
 import numpy as np
 
 from .._arrays import Bools, Floats
 from .dynamics import Dynamics
-from .expressions import ADD, CONSTANT, DIVIDE, MULTIPLY, PARAMETER, Expressions, Table
+from .expressions import ADD, CONSTANT, DIVIDE, MULTIPLY, PARAMETER, Expressions, Table, innermost
 from .rational_functions import Powers, RationalFunctions
 
 Interval = tuple[Floats, Floats]  # the least and the greatest
-Linear = tuple[int, float, float] | None  # a parameter, or -1 for a constant; the slope; the intercept
+Linear = tuple[int, Fraction, Fraction] | None  # a parameter, or -1 for a constant; the slope; the intercept
+_ZERO, _ONE = Fraction(0), Fraction(1)
 
 
 def enclosure(table: Table, low: Floats, high: Floats) -> Interval:
     """(E, N) each, for the N boxes (N, P). They are rounded outward, and infinite where nothing is known."""
     bounds = np.empty((2, len(table), len(low)))
     bounds[0], bounds[1] = -np.inf, np.inf
-    while hasattr(table, "inner"):  # another table, with entries added at its end
-        table = table.inner
+    table = innermost(table)
     with np.errstate(all="ignore"):
         if isinstance(table, Expressions):
             bounds[:, : len(table)] = _program(table, low.T, high.T)
@@ -40,36 +42,50 @@ def parameter_box(dynamics: Dynamics) -> Interval:
     low, high = np.full(count, -np.inf), np.full(count, np.inf)
     for entry, (parameter, slope, intercept) in linear_entries(dynamics.table).items():
         if entry in probabilities:
-            ends = sorted([-intercept / slope, (1 - intercept) / slope])
-            low[parameter], high[parameter] = max(low[parameter], ends[0]), min(high[parameter], ends[1])
+            least, most = _ends(slope, intercept)
+            low[parameter], high[parameter] = max(low[parameter], least), min(high[parameter], most)
     return low, high
 
 
-def linear_entries(table: Table) -> dict[int, tuple[int, float, float]]:
+def _ends(slope: Fraction, intercept: Fraction) -> tuple[float, float]:
+    """Where a line is from 0 to 1, rounded outward."""
+    if slope == 1 and not intercept:
+        return 0.0, 1.0
+    least, most = sorted([-intercept / slope, (1 - intercept) / slope])
+    if max(-least, most) > sys.float_info.max:
+        return -math.inf, math.inf
+    low, high = float(least), float(most)
+    return (
+        low if low <= least else math.nextafter(low, -math.inf),
+        high if high >= most else math.nextafter(high, math.inf),
+    )
+
+
+def linear_entries(table: Table) -> dict[int, tuple[int, Fraction, Fraction]]:
     """The entries that are linear in one parameter: for each, that parameter, the slope and the intercept."""
-    while hasattr(table, "inner"):
-        table = table.inner
+    table = innermost(table)
     forms: list[Linear] = []
     if isinstance(table, Expressions):
         for operation, left, right in np.column_stack([table.operation, table.left, table.right]).tolist():
             if operation == PARAMETER:
-                forms.append((left, 1.0, 0.0))
+                forms.append((left, _ONE, _ZERO))
             elif operation == CONSTANT:
-                forms.append((-1, 0.0, float(table.constants[left])))
+                constant = float(table.constants[left])
+                forms.append((-1, _ZERO, Fraction(constant)) if math.isfinite(constant) else None)
             else:
                 forms.append(_combined(operation, forms[left], forms[right]))
         forms = [forms[node] for node in table.outputs.tolist()]
     elif isinstance(table, RationalFunctions):
-        bases: list[Linear] = [(index, 1.0, 0.0) for index in range(len(table.parameters))]
+        bases: list[Linear] = [(index, _ONE, _ZERO) for index in range(len(table.parameters))]
         bases = [_linear([(Fraction(c), powers) for powers, c in p], bases) for p in table.polynomials]
         forms = [_linear([(Fraction(a, b), powers) for a, b, powers in e], bases) for e in table.entries]
     return {entry: form for entry, form in enumerate(forms) if form is not None and form[1]}
 
 
 def _linear(terms: list[tuple[Fraction, Powers]], bases: list[Linear]) -> Linear:
-    result: Linear = (-1, 0.0, 0.0)
+    result: Linear = (-1, _ZERO, _ZERO)
     for coefficient, powers in terms:
-        term: Linear = (-1, 0.0, float(coefficient)) if abs(coefficient) < 1e300 else None
+        term: Linear = (-1, _ZERO, coefficient)
         for index, exponent in powers:
             term = _combined(MULTIPLY, term, bases[index]) if exponent == 1 else None
         result = _combined(ADD, result, term)

@@ -35,8 +35,8 @@ class Likelihood:
         start, self._slopes = tried[inside.argmax()], None
         first = self._jacobian(start)
         self.is_learnt = np.asarray(abs(first).sum(axis=0) > 0)  # (P,)
-        if len(start) > _DENSE and abs(self._jacobian(start * 0.9) - first).max() < 1e-7:
-            self._slopes = first  # the probabilities are linear
+        if len(start) > _DENSE and outcomes.are_affine():
+            self._slopes = first
         pools = outcomes.cell_pool[self._live]
         even = 1 / np.bincount(pools)[pools]
         self._centre = self._climb(start, hits[self._live] + even, trials[self._live] + 1)

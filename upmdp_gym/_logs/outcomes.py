@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints, pointers
-from .._dynamics import Dynamics, Table
+from .._arrays import Floats, Ints, gather, pointers
+from .._dynamics import Algebra, Dynamics, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,22 @@ class Outcomes:
     @cached_property
     def _cells(self) -> sparse.csr_array:
         return sparse.csr_array(sparse.diags_array(1.0 * self.cell_size) @ self.sums[self.cell_kind])
+
+    @cached_property
+    def _algebra(self) -> Algebra:
+        return Algebra(self.table)
+
+    def line(self, cells: Ints, parameter: int) -> tuple[float, float] | None:
+        """The intercept and slope of the probability of any of `cells`, if that is provably a line."""
+        matrix = self._cells
+        places = gather(matrix.indptr, cells)[1]
+        weights = zip(matrix.indices[places].tolist(), matrix.data[places].tolist(), strict=True)
+        return self._algebra.line(weights, parameter)
+
+    def are_affine(self) -> bool:
+        """Whether every probability provably has the same slopes everywhere. A lone outcome's is 1."""
+        shared = np.flatnonzero(np.bincount(self.cell_pool)[self.cell_pool] > 1)
+        return self._algebra.are_affine(np.unique(self._cells[shared].indices).tolist())
 
     def chances(self, values: Floats) -> Floats:
         """(N, P) to (C, N): each cell's probability, whether or not the values are valid."""

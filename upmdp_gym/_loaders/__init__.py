@@ -6,8 +6,10 @@ from .storm import from_jani, from_prism, prism_source
 from .tables import from_tables
 from .terms import Term
 from .toy_text import from_gymnasium
+from .toy_text_table import FamilyTable
 
 __all__ = [
+    "FamilyTable",
     "ModelBuilder",
     "Term",
     "from_gymnasium",

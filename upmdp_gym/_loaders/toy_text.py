@@ -14,6 +14,7 @@ from .._dynamics import Dynamics, Objective, Source
 from .._model import UPMDP, Validator
 from .._scenarios import DistributionLike, as_distribution, as_scenarios, checked_draw
 from .factories import named_factory, parameter_names
+from .toy_text_checks import Replays, warn_of_idle_parameters
 from .toy_text_table import Family, FamilyTable, Structure, discover
 
 _PROBES = 32
@@ -37,7 +38,8 @@ def from_gymnasium(
 
     `factory` may also be an id, whose keyword arguments are then the parameters. They are named by
     `distribution` (a dict) or by `examples` (a dict of columns, a DataFrame or `Scenarios`). The possible
-    transitions are those of the examples and of a few draws; a scenario with any other is refused.
+    transitions are those of the examples and of a few draws; a scenario with any other is refused. A few of
+    the environments are also played, and refused if `step` or `reset` disagrees with the table.
 
     `score` says what a policy's value is:
 
@@ -56,15 +58,18 @@ def from_gymnasium(
         distribution = as_distribution(distribution, parameters)
         probes.append(checked_draw(distribution, np.random.default_rng(0), _PROBES, len(parameters)))
     family = Family(factory, parameters, None if start is None else whole("start", start))
-    structure = discover(family, np.unique(np.concatenate(probes), axis=0))
+    tried = np.unique(np.concatenate(probes), axis=0)
+    structure = discover(family, tried)
 
     own_limit = horizon is None and score != "reach"
     structure = replace(structure, same_limit=own_limit, has_rewards=score == "return")
     goals, avoided = _ends(structure, goal, avoid)
+    replays = Replays(family, structure, tried)
+    warn_of_idle_parameters(family, tried)
     states, actions = structure.shape
     rows, successors = np.divmod(structure.keys, states)
     dynamics = Dynamics(
-        FamilyTable(family, structure),
+        FamilyTable(family, structure, probes=tried, check=replays),
         pointers(np.bincount(rows, minlength=states * actions)),
         successors.astype(np.int32),
         np.arange(len(rows), dtype=np.int32),

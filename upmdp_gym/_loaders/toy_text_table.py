@@ -1,10 +1,10 @@
 """Reads toy-text environments' `P` tables, and fits each to the transitions that its family has."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium
 import numpy as np
@@ -35,6 +35,9 @@ class Listing:
     terminated: Bools  # (T,)
     time_limit: int | None = None
 
+    def equals(self, other: "Listing") -> bool:
+        return all(np.array_equal(part, vars(other)[name]) for name, part in vars(self).items())
+
     @property
     def rewarded(self) -> Bools:
         return self.rewards > 0
@@ -54,11 +57,18 @@ class Family:
     parameters: tuple[str, ...]
     start: int | None
 
-    def listing(self, values: Floats) -> Listing:
-        scenario = dict(zip(self.parameters, values.tolist(), strict=True))
-        with contextlib.closing(made(self.factory, scenario)) as env:
+    def scenario(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.parameters, values.tolist(), strict=True))
+
+    @contextlib.contextmanager
+    def opened(self, values: Floats) -> Iterator[tuple[gymnasium.Env[Any, Any], Listing]]:
+        with contextlib.closing(made(self.factory, self.scenario(values))) as env:
             bare, limit = _bare(env)
-            return _read(bare, self.start, limit)
+            yield env, _read(bare, self.start, limit)
+
+    def listing(self, values: Floats) -> Listing:
+        with self.opened(values) as (_, listing):
+            return listing
 
 
 def _bare(env: Any) -> tuple[Any, int | None]:
@@ -66,7 +76,10 @@ def _bare(env: Any) -> tuple[Any, int | None]:
     limits = []
     while isinstance(env, gymnasium.Wrapper):
         if type(env) not in _HARMLESS:
-            raise ValueError(f"the wrapper {type(env).__name__} may change what the table P says; remove it")
+            raise ValueError(
+                f"the wrapper {type(env).__name__} may change what the table P says: remove it, or use "
+                "upmdp_gym.Family, which needs no table"
+            )
         limits += [env._max_episode_steps] if isinstance(env, wrappers.TimeLimit) else []
         env = env.env
     spaces = env.observation_space, env.action_space
@@ -170,6 +183,16 @@ class Structure:
             column, np.bincount(listing.keys[used] // self.shape[0], earned, self.size - len(column))
         )
 
+    def paid(self, listing: Listing) -> Floats:
+        """(2, E): the least and greatest reward for each of `keys`, or NaN. The environment must fit."""
+        self.fitted(listing)
+        used = np.isin(listing.keys, self.keys)
+        places, paid = self.keys.searchsorted(listing.keys[used]), np.full((2, len(self.keys)), np.nan)
+        np.fmin.at(paid[0], places, listing.rewards[used])
+        np.fmax.at(paid[1], places, listing.rewards[used])
+        paid[:, self.ends[self.keys // (self.shape[0] * self.shape[1])]] = 0
+        return paid
+
     def describe(self, key: int) -> str:
         row, successor = divmod(int(key), self.shape[0])
         return f"P[{row // self.shape[1]}][{row % self.shape[1]}] goes to state {successor}"
@@ -180,7 +203,7 @@ def discover(family: Family, probes: Floats) -> Structure:
     if not len(probes):
         raise ValueError("examples needs at least one scenario")
     first, again = family.listing(probes[0]), family.listing(probes[0])
-    if not all(np.array_equal(part, vars(again)[name]) for name, part in vars(first).items()):
+    if not first.equals(again):
         raise ValueError("the factory made two different environments from one scenario; fix its randomness")
     states, actions = first.shape
     seen, paid = np.empty(0, dtype=np.int64), set()
@@ -216,6 +239,11 @@ def discover(family: Family, probes: Floats) -> Structure:
     )
 
 
+class Check(Protocol):
+    def __call__(self, values: Floats, env: gymnasium.Env[Any, Any], listing: Listing) -> None:
+        """Raises a ValueError if a scenario's environment is not as it is listed."""
+
+
 @dataclass(frozen=True, eq=False)
 class FamilyTable:
     """An expression table with an entry for each transition, read from each scenario's own environment."""
@@ -224,6 +252,8 @@ class FamilyTable:
     structure: Structure
     # Each scenario's column; or, since it has few different numbers, those and where each goes.
     _known: dict[bytes, Floats | tuple[Floats, Ints]] = field(default_factory=dict)
+    probes: Floats | None = None  # (M, P): the scenarios that `structure` was found from
+    check: Check | None = None
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -236,7 +266,10 @@ class FamilyTable:
         """(P,) to (E,). A scenario that does not fit is a ValueError."""
         if (known := self._known.get(values.tobytes())) is not None:
             return known[0][known[1]] if isinstance(known, tuple) else known
-        column = self.structure.fitted(self.family.listing(values))
+        with self.family.opened(values) as (env, listing):
+            column = self.structure.fitted(listing)
+            if self.check is not None:
+                self.check(values, env, listing)
         numbers, places = np.unique(column, return_inverse=True)
         places = narrowed(places)
         if len(self._known) * (numbers.nbytes + places.nbytes) > _REMEMBERED:

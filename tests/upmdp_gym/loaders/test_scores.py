@@ -62,7 +62,7 @@ def test_optima_from_backward_induction_on_the_tables(factory, point, settings, 
         (lake, "slip", [0.2, 0.3, 0.5], "success"),
         (big_lake, "slip", [0.2, 0.3, 0.5], "success"),
         (taxi, "dry", [0.7, 0.8, 0.9], "return"),
-        (cliff, "unused", [0, 1], "return"),
+        (cliff, "unused", [0, 0], "return"),
     ],
 )
 def test_the_value_is_what_the_agent_gets_in_the_environment(factory, name, values, score):

@@ -80,7 +80,7 @@ def test_a_scenario_that_does_not_fit_is_refused(other, message):
     def factory(x):
         return FrozenLakeEnv(**{"desc": ["SFH", "FFG"], "is_slippery": False} | (other if x > 1 else {}))
 
-    model = upmdp_gym.from_gymnasium(factory, examples={"x": [0, 1]})
+    model = upmdp_gym.from_gymnasium(factory, examples={"x": 1})
     with pytest.raises(ValueError, match=f"scenario 1 is invalid: .*{message}"):
         certify.evaluate(model, np.zeros(6, int), {"x": [0.5, 2]})
     with pytest.raises(ValueError, match=message):

@@ -1,4 +1,4 @@
-"""What an environment's time limit would take from a value that was computed with none.
+"""What an environment's time limit would take from a value that was computed with none, or with a longer one.
 
 A few of the scenarios are valued again with that limit as their horizon. That can take long, so episodes are
 played first, and if none of them comes near the limit there is nothing to say.
@@ -29,13 +29,14 @@ _MOST_FOR_OPTIMUM = 200_000_000  # transitions times steps, since no episodes ca
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """A few scenarios' values with no time limit and with one, and the share of all that each stands for."""
+    """A few scenarios' values without the time limit and with it, and the share that each stands for."""
 
     limit: int
     sign: int  # 1 when maximising
     plain: Floats
     limited: Floats
     shares: Floats
+    horizon: int | None = None  # of `plain`
 
     def caveats(self, what: str, figure: float, first: float, last: float) -> tuple[str, ...]:
         """For a `figure` that is the mean of the values between these shares, counted from the worst."""
@@ -45,8 +46,9 @@ class Probe:
             return ()
         lowered = figure - self.sign * loss
         lowered = max(lowered, 0.0) if self.limited.min() >= 0 else lowered
+        counted = "has no time limit" if self.horizon is None else f"counts {self.horizon:,} steps"
         return (
-            f"The value has no time limit, but the environment truncates an episode after {self.limit:,} "
+            f"The value {counted}, but the environment truncates an episode after {self.limit:,} "
             f"steps. With that limit the {what} would be about "
             f"{format_threshold(float(f'{lowered:.3g}'), True)}, judging by {len(self.shares)} of the "
             f"scenarios. To certify what is played, give the model horizon={self.limit}.",
@@ -62,14 +64,9 @@ def truncation_probe(
     model: UPMDP, policy: Policy | None, scenarios: Scenarios, values: Floats, threads: int | None
 ) -> Probe | None:
     """None if truncation does not seem to matter. With no policy, each scenario plays its own best one."""
-    limit, sign = time_limit(model), 1 if model.maximise else -1
+    limit, sign = _played_limit(model), 1 if model.maximise else -1
     can_lose = model._objective.seeks_more or model._has_negative_rewards(scenarios._take(slice(_PROBES)))
-    if (
-        model.horizon
-        or not can_lose
-        or model.discount**limit < 1e-12
-        or (model._step_bound or np.inf) <= limit
-    ):
+    if not can_lose or model.discount**limit < 1e-12 or (model._step_bound or np.inf) <= limit:
         return None
     finite = np.flatnonzero(np.isfinite(values[: _NEARBY if scenarios._block() > 1 else None]))
     if not len(finite) or limit > MAX_HORIZON or _always_ends(model, limit):
@@ -90,7 +87,7 @@ def truncation_probe(
             found = bracketed(limited, policy, probed, tolerance, threads=threads)[0]
         else:
             return None
-        return Probe(limit, sign, values[ranked[ranks]], found, np.diff(edges) / n)
+        return Probe(limit, sign, values[ranked[ranks]], found, np.diff(edges) / n, model.horizon)
     return None
 
 
@@ -101,6 +98,12 @@ def with_truncation(certificate: Certificate, probe: Probe | None) -> Certificat
     first = min(certificate.discarded, certificate.n - 1) / certificate.n
     caveats = probe.caveats("threshold", certificate.threshold, first, first + 1 / certificate.n)
     return replace(certificate, caveats=certificate.caveats + caveats)
+
+
+def _played_limit(model: UPMDP) -> int:
+    """Our environments last for a model's horizon, but one that the model was read from keeps its limit."""
+    outside = model._time_limit if model._numbered_outside else None
+    return min(time_limit(model), outside or time_limit(model))
 
 
 def _always_ends(model: UPMDP, limit: int) -> bool:

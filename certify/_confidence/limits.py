@@ -17,8 +17,7 @@ from .._betting import rate_at_least
 from .._engine import RobustValue
 from .._policies import Policy, mixture, unfolded
 from .events import events_of
-
-_MARGIN = 1e-11  # on an event's probability, for the rounding of its line
+from .listed import Listed, listed_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,10 @@ class _WithKinds:
 
 
 class LoggedValues:
-    """Only the unknowns that the policy can meet share gamma. Logs of any choice may bound them."""
+    """Only the unknowns that the policy can meet share gamma. Logs of any choice may bound them.
+
+    `caveats` says what the limits take for granted.
+    """
 
     def __init__(self, model: UPMDP, policy: Policy) -> None:
         if model._objective.nested is not None:
@@ -52,6 +54,8 @@ class LoggedValues:
                 "use a property with no nested P"
             )
         self._model, dynamics = model, model._dynamics
+        self._listed: Listed | None = listed_of(model)
+        self.caveats = () if self._listed is None else (self._listed.caveat,)
         self._outcomes = outcomes = outcomes_of(dynamics)
         self._events = events = events_of(outcomes)
         wide, flat = unfolded(model, policy)
@@ -120,6 +124,8 @@ class LoggedValues:
             )
             lower = np.maximum(outcomes.sums @ low * (1 - 1e-14), least[:, count:].T).clip(0, 1)
             upper = np.minimum(outcomes.sums @ high * (1 + 1e-14), most[:, count:].T).clip(0, 1)
+            if self._listed is not None:
+                self._listed.bound_rewards(outcomes.sums, (lower, upper), (low, high))
             # No other entry is read. Ends can cross only where a bound is wrong, which gamma allows for.
             unread = np.setdiff1d(np.arange(len(low)), self._rewards)
             low[unread] = high[unread] = 0
@@ -144,9 +150,9 @@ class LoggedValues:
         pairs, group = np.unique(rows * len(self._unknowns) + self._which[columns], return_inverse=True)
         where = pairs // max(1, len(self._unknowns)), self._unknowns[pairs % max(1, len(self._unknowns))]
         hits, trials, a, b = hits[rows, columns], trials[rows, columns], intercept[columns], slope[columns]
-        low, high = least[where], most[where]
-        least[where] = rate_at_least(group, hits, trials, a + _MARGIN, b, low, high, each)
-        most[where] = -rate_at_least(group, trials - hits, trials, 1 - a + _MARGIN, b, -high, -low, each)
+        low, high, margin = least[where], most[where], events.margin[used][columns]
+        least[where] = rate_at_least(group, hits, trials, a + margin, b, low, high, each)
+        most[where] = -rate_at_least(group, trials - hits, trials, 1 - a + margin, b, -high, -low, each)
         return np.minimum(least, most), np.maximum(least, most)
 
     @cached_property
@@ -155,7 +161,9 @@ class LoggedValues:
         events, kinds = self._events, self._outcomes.sums.shape[0]
         low, high = parameter_box(self._model._dynamics)
         low, high = np.append(low, np.zeros(kinds)), np.append(high, np.ones(kinds))
-        ends = np.sort((np.array([[-_MARGIN], [1 + _MARGIN]]) - events.intercept) / events.slope, axis=0)
+        ends = np.sort(
+            (np.array([-events.margin, 1 + events.margin]) - events.intercept) / events.slope, axis=0
+        )
         np.maximum.at(low, events.unknown, ends[0])
         np.minimum.at(high, events.unknown, ends[1])
         return low, high
@@ -167,12 +175,20 @@ class LoggedValues:
         with np.errstate(invalid="ignore"):
             centre = box[0] + (box[1] - box[0]) * 0.37  # stands for a parameter that logs can pin down
         ends = enclosure(model._dynamics.table, *(np.where(learnt, centre, end) for end in box))
-        if not (bounded := np.isfinite(np.hstack(ends)[self._rewards]).all(axis=1)).all():
-            reward = model._dynamics.table.describe(int(self._rewards[bounded.argmin()]))
-            raise ValueError(
-                f"logged transitions cannot bound the reward {reward}: fix its parameters as constants, or "
-                "certify the episodes' returns with from_returns"
+        if self._listed is not None:
+            sums = self._outcomes.sums
+            self._listed.bound_rewards(
+                sums, (np.zeros((sums.shape[0], 1)), np.ones((sums.shape[0], 1))), ends
             )
+        if (bounded := np.isfinite(np.hstack(ends)[self._rewards]).all(axis=1)).all():
+            return
+        reward = model._dynamics.table.describe(int(self._rewards[bounded.argmin()]))
+        is_written = self._listed is None and not model._dynamics.is_tabulated
+        remedy = ": fix its parameters as constants, or" if is_written else ", as it varies by environment:"
+        raise ValueError(
+            f"logged transitions cannot bound the reward {reward}{remedy} certify the episodes' returns with "
+            "from_returns"
+        )
 
 
 def _met(model: UPMDP, outcomes: Outcomes, played: Bools) -> Bools:

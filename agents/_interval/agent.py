@@ -14,6 +14,7 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import within
 
 from .._agent import Agent, Fit, Solution
+from .._pace import warn_if_slow
 from .._run import INTERRUPTED, TIME_LIMIT, Run
 from .solving import TOLERANCE, Outcome, outcomes
 from .ties import with_ties_broken
@@ -70,6 +71,7 @@ class IntervalMDP(Agent):
         return _solved(self._fit).outcome.error
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        warn_if_slow(model, scenarios, self.time_limit, self.threads)
         failure = None
         with Run(maximise=model.maximise, time_limit=self.time_limit, progress=self.progress) as run:
             spans = ranges(model, scenarios)

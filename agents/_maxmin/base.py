@@ -14,6 +14,7 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import one_of, whole, within
 
 from .._agent import Agent, Fit, Solution, valued
+from .._pace import warn_if_slow
 from .._run import Run
 from .._search import shortened
 from .ascent import Ascent
@@ -120,6 +121,7 @@ class MaxMin(Agent):
         return outcome
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        warn_if_slow(model, scenarios, self.time_limit, self.threads)
         pool, seed = (
             Pool(model, scenarios, self.threads),
             int(np.random.default_rng(self.seed).integers(2**63)),

@@ -12,6 +12,7 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import one_of, whole, within
 
 from .._agent import Agent, Fit, Solution
+from .._pace import warn_if_slow
 from .._run import INTERRUPTED, Run
 from .._search import Criterion, PolicySpace, checked_aim, shortened
 from .budget import ITERATIONS, is_huge, needs_batches
@@ -74,6 +75,7 @@ class Subgradient(Agent):
         self.memory = None if memory is None else one_of("memory", memory, ("clock", "outcomes"))
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        warn_if_slow(model, scenarios, self.time_limit, self.threads)
         if self.memory is None:
             return self._climb(model, scenarios, self.time_limit)
         return with_memory(

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -257,17 +258,25 @@ def test_listed_certificates_hold(kind, case):
     validity.check(case, validity.from_training(kind), n=40, repeats=15)
 
 
+def assert_valid_with_power(case, method, *, n, beta, **settings):
+    """The certificates pass, and the same fits would fail with a bound that forgot the support."""
+    outcome = validity.check(case, method, n=n, beta=beta, **settings)
+    forgetful = np.full(len(outcome.true), certify.bounds.holdout(n, 0, beta))
+    assert not replace(outcome, claimed=forgetful).valid
+
+
 @pytest.mark.parametrize(("kind", "method"), SEARCHES)
-@pytest.mark.parametrize("case", validity.small_cases()[::5], ids=repr)
+@pytest.mark.parametrize("case", [validity.decision(6), validity.finite(6, maximise=False)], ids=repr)
 def test_searched_certificates_hold(kind, method, case):
     fit = validity.from_training(lambda: kind(method=method, seed=0))
-    validity.check(case, fit, n=40, repeats=6, rigorous=0.8)
+    assert_valid_with_power(case, fit, n=8, beta=0.3, repeats=24, rigorous=0.8)
 
 
 @pytest.mark.parametrize("kind", BOTH)
-@pytest.mark.parametrize("repeats", [6, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("repeats", [10, pytest.param(60, marks=pytest.mark.slow)])
 def test_certificates_hold_with_a_hundred_actions(kind, repeats):
-    validity.check(validity.decision(100), validity.from_training(kind), n=200, repeats=repeats)
+    fit = validity.from_training(kind)
+    assert_valid_with_power(validity.decision(100), fit, n=100, beta=0.05, repeats=repeats)
 
 
 @pytest.mark.slow

@@ -221,7 +221,7 @@ def subject_of(model: UPMDP, scenarios: Scenarios) -> dict[str, Any]:
         "horizon": model._step_bound,
         "starts": int((model._start > 0).sum()),
         "scenarios": describe(scenarios.origin, scenarios.indices),
-        "caveats": _ignored_columns(model, scenarios),
+        "caveats": model._caveats + _ignored_columns(model, scenarios),
         "covers_bound": model.bound is None or _is_no_better(model, scenarios),
     }
 

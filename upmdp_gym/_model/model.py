@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -52,6 +53,7 @@ class UPMDP:
     _horizon: int | None = None  # the user's; the property may have one too
     _numbered_outside: bool = False  # whether another environment shows the states by these numbers
     _skips_forced: bool = False  # whether it was taken from an environment that hides steps with no choice
+    _caveats: tuple[str, ...] = ()  # on what it was read from, for every certificate about it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "discount", within("discount", self.discount, 0, 1, "(]"))
@@ -196,6 +198,7 @@ class UPMDP:
             model,
             name=self.name,
             _horizon=steps,
+            _caveats=self._caveats,
             _numbered_outside=self._numbered_outside,
             _time_limit=self._time_limit if self._numbered_outside else model._time_limit,
             discount=self.discount if discount is None else discount,
@@ -220,13 +223,14 @@ class UPMDP:
             self._table(part)
         return scenarios
 
-    def logs(self, given: Any) -> Logs:
+    def logs(self, given: Any, *, columns: Mapping[str, str | None] | None = None) -> Logs:
         """Logged transitions, from a CSV path, a DataFrame or a dict of columns.
 
         A row is `environment, state, action, next_state`, and optionally `count`. A state is its number, or
-        its variables (`x, y` and `next_x, next_y`). An action is its number or its name.
+        its variables (`x, y` and `next_x, next_y`). An action is its number or its name. `columns` leads
+        from these names to yours, as in `{"count": "k"}`; `{"count": None}` says that no column is that.
         """
-        return read_logs(self, given)
+        return read_logs(self, given, columns)
 
     def transition_matrix(self, parameters: Any) -> sparse.csr_array:
         """(S * A, S) for one scenario, undiscounted. Row `s * A + a` is empty where a is disabled."""

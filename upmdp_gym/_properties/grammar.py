@@ -36,7 +36,7 @@ bound: QUERY | ORDER sum
 UNARY.2: /[FGX]\b/
 BINARY.2: /[UWR]\b/
 OPERATOR.2: /[PR](min|max)?\b/
-FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|abs|sgn|trunc)(?=\s*\()/
+FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|abs|sgn|trunc|(atLeast|atMost|exactly)OneOf)(?=\s*\()/
 DIRECTION.2: /min|max/
 QUERY.3: /=\s*\?/
 IFF.3: "<=>"
@@ -55,6 +55,10 @@ STRING: /"[^"\n]*"/
 NUMBER: /([0-9]*\.[0-9]+|[0-9]+)([eE][-+]?[0-9]+)?/
 %ignore /\s+/
 """
+
+# Storm's predicates, and how each compares the number of its true arguments with 1.
+_ONE_OF = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
+_DISCOUNTED = re.compile(r"\[\s*C\s*(?:<=?\s*\w{1,40}?\s*)?discount\s*=")
 
 # Looked for only in text that does not parse, since most of these words are also valid names.
 LONG_RUN = "sum a reward over many steps instead, as in R=? [C<=1000]"
@@ -111,7 +115,11 @@ class _Tree(Transformer[Token, Formula]):
         return Label((), parts[0][1:-1])
 
     def call(self, parts: list[Any]) -> Formula:
-        return Call(tuple(parts[1:]), str(parts[0]))
+        if parts[0] not in _ONE_OF:
+            return Call(tuple(parts[1:]), str(parts[0]))
+        one, zero = Literal((), 1), Literal((), 0)
+        terms = [Call((part, one, zero), "?") for part in parts[1:]]
+        return Chain((Chain((zero, *terms), ("+",) * len(terms)), one), (_ONE_OF[parts[0]],))
 
     prefix = call
 
@@ -166,10 +174,15 @@ def parse(text: str, what: str = "the property") -> Formula:
     """The tree of a property or an expression. `what` names it in an error."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"{what} is longer than {MOST_CHARACTERS:,} characters")
+    bare = re.sub(r'"[^"\n]*"', '""', text)
+    if _DISCOUNTED.search(bare):
+        raise ValueError(
+            f"a discount is a setting of the model, and not part of {what}: write C alone, as in "
+            "Rmax=? [C], and pass it as discount=0.9 or --discount 0.9"
+        )
     try:
         tree: Any = _parser().parse(text)
     except UnexpectedInput as error:
-        bare = re.sub(r'"[^"\n]*"', '""', text)
         for pattern, (name, remedy) in _UNSUPPORTED.items():
             if found := re.search(pattern, bare):
                 raise ValueError(f"{name.format(found[1])} is not supported, in {what}: {remedy}") from None

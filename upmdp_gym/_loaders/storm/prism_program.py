@@ -35,6 +35,26 @@ from .trees import Tree, may_be_fraction, value
 
 _MODULE = re.compile(r"\bmodule\s+(\w+)\s*(?:=\s*(\w+))?(.*?)\bendmodule\b", re.DOTALL)
 
+_EXTENSIONS = {  # of the language by other tools: what each is, and the remedy
+    r"(?:->|\+)\s*(\[[^\[\]]{1,200},[^\[\]]{1,200}\])\s*:": (
+        "a probability that is an interval",
+        "declare a parameter, as in `const double p;`, write p in its place, and give p a distribution or "
+        "measured values, as with --param 'p=uniform(0.4,0.6)'",
+    ),
+    r"\b(hole\s+(?:(?:int|double|bool)\s+)?\w+)\s+(?:in|either)\b": (
+        "a hole of a sketch",
+        "make it a `const`, and set it with constants= or --const; or, if the policy is to choose it, write "
+        "an action for each value",
+    ),
+}
+
+
+def _check_extensions(text: str) -> None:
+    for pattern, (name, remedy) in _EXTENSIONS.items():
+        if found := re.search(pattern, text):
+            line = text.count("\n", 0, found.start(1)) + 1
+            raise ValueError(f"`{found[1]}` at line {line} is {name}, which is not supported: {remedy}")
+
 
 def prism_program(text: str, given: Mapping[str, Value], folder: Path, *, spares: bool = False) -> Program:
     """With `spares`, a branch whose probability is 0 changes no variable."""
@@ -56,6 +76,7 @@ def prism_program(text: str, given: Mapping[str, Value], folder: Path, *, spares
             "a system ... endsystem block is not supported: remove it if it only runs the modules in "
             "parallel, or else rename their actions to the same effect"
         )
+    _check_extensions(text)
     _check_renamed(text)
     text, rewards = with_numbered_rewards(in_storms_dialect(f"{kind} {with_constants_in_order(text)}"))
     try:

@@ -27,7 +27,8 @@ _LEVEL = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST) for symb
 _OPS = {"=>": "⇒", "|": "∨", "&": "∧", "!": "¬", "!=": "≠", "<=": "≤", ">=": "≥"}
 _SYMBOLS = {op: symbol for symbol, op in _OPS.items()} | {"neg": "-"}
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
-_PREDICATES = ("atLeastOneOf", "atMostOneOf", "exactlyOneOf")  # Storm's own
+# Storm's own, which it can only partly evaluate. Each compares the number of its true arguments with 1.
+_PREDICATES = {"atLeastOneOf": "≥", "atMostOneOf": "≤", "exactlyOneOf": "="}
 
 
 def pieces(text: str, *, printed: bool = False) -> Iterator[tuple[str, Tree | None]]:
@@ -126,7 +127,9 @@ class _Parser:
             )
         self.take(")")
         if function in _PREDICATES:
-            return {"op": function, "args": arguments}
+            zero, one = (0, 1) if self._printed else ("0", "1")
+            terms = [choice(argument, one, zero) for argument in arguments]
+            return binary(_PREDICATES[function], reduce(lambda a, b: binary("+", a, b), terms), one)
         if _ARITY.get(function) == 1:
             return unary(function, *arguments)
         return reduce(lambda left, right: _applied(function, left, right), arguments)
@@ -153,7 +156,7 @@ def written(node: Tree) -> str:
     if op in ("¬", "neg"):
         return f"({symbol}{written(node['exp'])})"
     if symbol not in _LEVEL:
-        arguments = node.get("args") or [node[key] for key in ("exp", "left", "right") if key in node]
+        arguments = [node[key] for key in ("exp", "left", "right") if key in node]
         return f"{op}({', '.join([written(argument) for argument in arguments])})"
     left = written(node["left"])
     if isinstance(node["left"], dict) and {op, node["left"]["op"]} in (

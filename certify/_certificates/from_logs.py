@@ -1,6 +1,6 @@
 """Certifies a policy from logged transitions, in environments whose parameters nobody measured."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -35,16 +35,20 @@ def from_logs(
     discard: int | None = None,
     threshold: float | None = None,
     independent: bool = False,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Certificate:
     """What `holdout` promises, from `Logs` or anything that `model.logs` reads.
 
     In each environment the counts give ranges for the probabilities, and the policy is valued against the
     worst within them. Any policy may have been logged, and logging may have stopped at any time, but no
     transition or environment may be left out for how it went. Environments that the policy was fitted on are
-    a ValueError; `independent=True` vouches for those that only look like them.
+    a ValueError; `independent=True` vouches for those that only look like them, or like copies of each other.
+
+    Each name must be one environment, whose parameters stay the same throughout its log. That is not so for
+    runs of an environment that draws new ones at each reset. `columns` is as for `model.logs`.
     """
     model = model_of(model)
-    logs, policy = logs_for(model, logs), as_policy(model, policy)
+    logs, policy = logs_for(model, logs, columns), as_policy(model, policy)
     reason, caveats = check_unseen(model, logs, policy.training, independent)
     rule = Rule.choose(len(logs), beta, risk=risk, discard=discard, threshold=threshold, gamma=_GAMMA)
     values = LoggedValues(model, policy)
@@ -54,9 +58,11 @@ def from_logs(
     return replace(certificate, caveats=certificate.caveats + caveats)
 
 
-def logs_for(model: UPMDP, given: Any) -> Logs:
+def logs_for(model: UPMDP, given: Any, columns: Mapping[str, str | None] | None = None) -> Logs:
     if not isinstance(given, Logs):
-        return model.logs(given)
+        return model.logs(given, columns=columns)
+    if columns:
+        raise ValueError("these logs have been read already: pass columns to model.logs")
     ours, theirs = model._dynamics, given._model._dynamics
     if ours is not theirs and not (
         np.array_equal(outcomes_of(ours).keys, given._outcomes.keys)
@@ -91,7 +97,7 @@ def check_unseen(
     model: UPMDP, logs: Logs, training: Sequence[Provenance], independent: bool
 ) -> tuple[str | None, tuple[str, ...]]:
     """Why the certificate is not rigorous, if it is not; and caveats."""
-    own, caveats = logs._identity, list[str]()
+    own, caveats = logs._identity, list(logs._caveats)
     for seen in training:
         if (found := seen_in(logs, seen)).any() and (not independent or own.origin._same_stream(seen.origin)):
             raise ValueError(
@@ -106,7 +112,8 @@ def check_unseen(
                 f"({seen}). This takes them to be different environments."
             ] * bool(shared)
     others = [seen for seen in training if seen._columns != MARKS and own.parameters != MARKS]
-    return check_independent(own, others, independent=independent, model=model), tuple(caveats)
+    reason = check_independent(own, others, independent=independent, model=model)
+    return logs._doubt or reason, tuple(caveats)
 
 
 def _costs(

@@ -1,15 +1,12 @@
 """Certifies from episodes that the user played."""
 
-import os
+from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
-
-from upmdp_gym._files import columns_of
 
 from .certificate import Certificate, returns_subject
 from .order_statistics import Rule
 from .return_range import ReturnRange
+from .returns_table import read_returns_table
 
 _GAMMA = 0.2  # with a target risk. It cannot follow the episodes' number, which may depend on their outcomes
 
@@ -23,25 +20,22 @@ def from_returns(
     discard: int | None = None,
     threshold: float | None = None,
     maximise: bool = True,
+    columns: Mapping[str, str | None] | None = None,
 ) -> Certificate:
     """What `holdout` promises of the expected return, from a CSV file, a DataFrame or a dict of columns.
 
     A row is one episode's `environment` and `return`. `returns=(low, high)` is what any episode could give,
-    and a return outside it is an error. `maximise=False` is for costs.
+    and a return outside it is an error. `maximise=False` is for costs. `columns` leads from our names to
+    yours, as in `{"return": "score"}`. A caveat names any column that is not used.
 
     You vouch that the environments are independent draws that the policy has not seen, that each episode has
     randomness of its own, and that none was left out. Their number may differ, and depend on the outcomes.
     """
     possible = ReturnRange.given(returns, maximise)
-    rows = columns_of(table, {"environment": (), "return": ()}, "the table of returns")
-    cells, which = rows.coded("environment")
-    names, places = np.unique(cells, return_inverse=True)
-    rule = Rule.choose(len(names), beta, risk=risk, discard=discard, threshold=threshold, gamma=_GAMMA)
-    earned = rows.numbers("return")[:, 0]
-    possible.check(earned, rows.fault)
-    source = os.path.basename(table) if isinstance(table, str | os.PathLike) else "a table"
-    about = returns_subject(
-        source, maximise, f"{len(earned):,} episodes in {len(names):,} environments of {source}"
-    )
-    limits = possible.limits(places[which], earned, rule.gamma)
-    return rule.from_limits(limits, about, reason=None, method="returns")
+    rows = read_returns_table(table, columns=columns)
+    rule = Rule.choose(len(rows.names), beta, risk=risk, discard=discard, threshold=threshold, gamma=_GAMMA)
+    possible.check(rows.returns, rows.fault)
+    where = f"{len(rows.returns):,} episodes in {len(rows.names):,} environments of {rows.source}"
+    limits = possible.limits(rows.environments, rows.returns, rule.gamma)
+    about = returns_subject(rows.source, maximise, where)
+    return rule.from_limits(limits, about, reason=rows.reason, method="returns", caveats=rows.caveats)

@@ -1,22 +1,44 @@
 """Reads users' text and tables however they were saved, and writes files fully or not at all."""
 
 from .atomic import atomic_write
-from .columns import Columns, column_parts, columns_of, whole_number
+from .column_names import Chosen, Wanted, bare, choosing, is_synonym, plain
+from .columns import Columns, Fault, Rows, column_parts, distinct, is_path, source_name
+from .copied_environments import are_telling, copies_doubt, fingerprints
 from .csv_header import shown
 from .csv_numbers import is_number
 from .csv_table import CsvTable, read_table, write_table
+from .labels import STATISTIC, TOTAL, Labels, whole_numbers
 from .text import read_text
+from .unused_columns import Profile, Unused
 
 __all__ = [
+    "STATISTIC",
+    "TOTAL",
+    "Chosen",
     "Columns",
     "CsvTable",
+    "Fault",
+    "Labels",
+    "Profile",
+    "Rows",
+    "Unused",
+    "Wanted",
+    "are_telling",
     "atomic_write",
+    "bare",
+    "choosing",
     "column_parts",
-    "columns_of",
+    "copies_doubt",
+    "distinct",
+    "fingerprints",
     "is_number",
+    "is_path",
+    "is_synonym",
+    "plain",
     "read_table",
     "read_text",
     "shown",
-    "whole_number",
+    "source_name",
+    "whole_numbers",
     "write_table",
 ]

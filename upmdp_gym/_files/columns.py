@@ -1,138 +1,179 @@
-"""Named columns from a CSV file, a DataFrame or a dict, read in one way."""
+"""Named columns from a CSV file, a DataFrame or a dict, read in one way and a part at a time."""
 
 import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats, Ints
 from .._checks import listing
+from .column_names import Wanted, plain
 from .csv_header import shown, unescape
-from .csv_numbers import is_number
+from .csv_numbers import Notation
 from .csv_parts import read_parts
-from .csv_table import CsvTable, read_table
 
-Names = Mapping[str, Sequence[str]]  # each column's name, and the other names that it may have
+Cells = Sequence[str] | np.ndarray  # text, or an array of numbers
+Fault = Callable[[int, str], ValueError]  # from a row's position and what is wrong with it
 
-_EMPTY = frozenset({"", "nan", "NaN", "None", "<NA>"})
-_WHOLE = re.compile(r"([+-]?[0-9]{1,18})(?:[.,]00?)?")
+# As pandas, R, spreadsheets and databases write a missing value.
+_MISSING = frozenset(
+    {"", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "<NA>", "NaT", "None", "NULL", "null", "\\N"}
+    | {"#N/A", "#VALUE!", "#REF!", "#NAME?", "#DIV/0!", "#NUM!"}
+)
 _ROWS = 1 << 19  # in a part
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    """N rows. `name in columns` tells whether an optional one is there."""
+class Rows:
+    """Where N rows are, for messages."""
 
     source: str
-    _table: CsvTable | dict[str, np.ndarray]
-    _first: int = 0  # the number of its first row, if it is a part of a DataFrame
-
-    @property
-    def lines(self) -> Ints | None:
-        """(N,): each row's line, if they are from a file."""
-        return self._table.lines if isinstance(self._table, CsvTable) else None
-
-    def __contains__(self, name: str) -> bool:
-        return name in self._table
+    numbers: Ints  # (N,): lines of a file, from 1; or else positions, from 0
 
     def fault(self, row: int, problem: str, column: str | None = None) -> ValueError:
-        if isinstance(self._table, CsvTable):
-            return self._table.fault(row, problem, column)
-        return ValueError(
-            f"{self.source}, row {self._first + row}{f', column {column}' if column else ''}: {problem}"
-        )
+        """An error to raise about the row at position `row`, or about one of its cells."""
+        where = f", column {column}" if column else ""
+        return ValueError(f"{self.source}, row {self.numbers[row]}{where}: {problem}")
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """N rows, whose columns are asked for by our names. `name in columns` tells whether one is there."""
+
+    rows: Rows
+    header: Sequence[str]  # every column's name, as the table has it
+    cells: Sequence[Cells]  # for each of `header`
+    places: dict[str, int]  # where in `header` our names are
+    delimiter: str = ","
+
+    def __len__(self) -> int:
+        return len(self.rows.numbers)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.places
+
+    def spelling(self, name: str) -> str:
+        """What the table calls one of our columns."""
+        return self.header[self.places[name]]
+
+    def fault(self, row: int, problem: str, name: str | None = None) -> ValueError:
+        return self.rows.fault(row, problem, name and self.spelling(name))
 
     def numbers(self, *names: str) -> Floats:
-        """(N, len(names)), all finite."""
-        if isinstance(self._table, CsvTable):
-            return self._table.numbers(*names)
-        result = []
-        for name in names:
-            cells = self._table[name]
-            try:
-                result.append(
-                    cells.astype(np.float64, casting="same_kind" if cells.dtype.kind == "c" else "unsafe")
-                )
-            except (TypeError, ValueError):
-                result.append(np.array([float(cell) if is_number(str(cell)) else np.nan for cell in cells]))
-            if not (finite := np.isfinite(result[-1])).all():
-                row = int(finite.argmin())
-                raise self.fault(row, f"{shown(str(cells[row]))} is not a finite number", name)
-        return np.column_stack(result)
+        """(N, len(names)), all finite. Ask for all at once: one column may settle another's decimal mark."""
+        return self.numbers_at(*(self.places[name] for name in names))
 
-    def coded(self, name: str) -> tuple[list[str], Ints]:
-        """A column's different texts, none of them empty, and (N,) which one each row has."""
-        table = self._table
-        cells = table.cells[table.places[name]] if isinstance(table, CsvTable) else table[name]
-        if isinstance(cells, np.ndarray) and cells.dtype.kind in "iufb":
-            numbers, which = np.unique(cells, return_inverse=True)
-            texts = [str(number).removesuffix(".0") for number in numbers.tolist()]
-        else:
-            cells = list(map(str, cells.tolist())) if isinstance(cells, np.ndarray) else cells
-            places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-            which = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
-            texts = [unescape(cell.strip()) for cell in places]
-        if not _EMPTY.isdisjoint(texts):
-            raise self.fault(int(np.isin(texts, list(_EMPTY))[which].argmax()), "the cell is empty", name)
+    def numbers_at(self, *places: int) -> Floats:
+        """The same, by position in `header`."""
+        columns = [self.cells[place] for place in places]
+        notation = Notation([() if isinstance(c, np.ndarray) else c for c in columns], self.delimiter)
+        values = np.empty((len(self), len(places)))
+        for index, (place, cells) in enumerate(zip(places, columns, strict=True)):
+            fault = partial(self.rows.fault, column=self.header[place])
+            values[:, index] = cells if isinstance(cells, np.ndarray) else notation.read(index, fault)
+            if not (finite := np.isfinite(values[:, index])).all():
+                row = int(finite.argmin())
+                raise fault(row, f"{shown(str(cells[row]))} is not a finite number")
+        return values
+
+    def coded(self, name: str, words: Collection[str] = ()) -> tuple[list[str], Ints]:
+        """A column's different texts, and (N,) which one each row has.
+
+        A missing value is refused. `words` are names here, though they may look like one.
+        """
+        texts, which = distinct(self.cells[self.places[name]])
+        if missing := _MISSING.intersection(texts).difference(filter(None, words)):
+            row = int(np.array([text in missing for text in texts])[which].argmax())
+            problem = "the cell is empty"
+            if text := texts[which[row]]:
+                problem = f"{shown(text)} marks an empty cell; fill it in, or if it is a name, change that"
+            raise self.fault(row, problem, name)
         return texts, which
 
-    def labels(self, *names: str) -> np.ndarray:
-        """(N, len(names)): whole numbers if every cell is one, and otherwise text."""
-        table = self._table
-        cells = [table.text(name) if isinstance(table, CsvTable) else table[name] for name in names]
-        if all(isinstance(column, np.ndarray) and column.dtype.kind in "iu" for column in cells):
-            return np.column_stack(cells).astype(np.int64)
-        texts = np.column_stack([np.array(column).astype(str) for column in cells])
-        distinct = np.unique(texts).tolist()
-        if missing := _EMPTY.intersection(distinct):
-            row, place = np.argwhere(np.isin(texts, list(missing)))[0]
-            raise self.fault(row, "the cell is empty", names[place])
-        if all(map(is_number, distinct)):
-            numbers = self.numbers(*names)
-            if ((numbers % 1 == 0) & (np.abs(numbers) < 2**53)).all():
-                return numbers.astype(np.int64)
-        return texts
+    def marks(self, place: int) -> Ints:
+        """(N,): numbers that are equal where a column's cells are, in any part of the table."""
+        cells = self.cells[place]
+        if isinstance(cells, np.ndarray):
+            return (cells + 0.0).astype(np.float64).view(np.int64)
+        return np.fromiter(map(hash, map(str.strip, cells)), np.int64, len(cells))
 
 
-def columns_of(given: Any, names: Names, what: str, optional: Sequence[str] = ()) -> Columns:
-    """All of `names`, and any of `optional`. `what` names a table that is not a file, for messages."""
-    if isinstance(given, str | os.PathLike):
-        return Columns(os.fspath(given), read_table(given, list(names), optional=optional, aliases=names))
+def distinct(cells: Cells) -> tuple[list[str], Ints]:
+    """The different texts, and (N,) which one each cell has."""
+    if isinstance(cells, np.ndarray):
+        numbers, which = np.unique(cells, return_inverse=True)
+        return [str(number).removesuffix(".0") for number in numbers.tolist()], which
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    which = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+    return [unescape(plain(cell)) for cell in places], which
+
+
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def source_name(given: Any, otherwise: str = "a table") -> str:
+    """What a certificate calls a table."""
+    return os.path.basename(given) if is_path(given) else otherwise
+
+
+def column_parts(given: Any, wanted: Wanted, what: str, most_rows: int | None = None) -> Iterator[Columns]:
+    """A table's rows, of which there is at least one. `what` names a table that is not a file."""
+    count = 0
+    for part in _of_file(given, wanted, most_rows) if is_path(given) else _of_frame(given, wanted, what):
+        count += len(part)
+        if most_rows is not None and count > most_rows:
+            raise ValueError(f"{part.rows.source} is too large: the limit is {most_rows:,} rows")
+        yield part
+
+
+def _of_file(path: Any, wanted: Wanted, most_rows: int | None) -> Iterator[Columns]:
+    for table in read_parts(path, wanted, most_rows):
+        rows = Rows(table.source, table.lines)
+        yield Columns(rows, table.header, table.cells, dict(table.places), table.delimiter)
+
+
+def _of_frame(given: Any, wanted: Wanted, what: str) -> Iterator[Columns]:
     if not hasattr(given, "keys"):
         raise ValueError(
             f"{what} must be a CSV file, a DataFrame or a dict of columns; got {type(given).__name__}"
         )
-    keys = {str(key).strip().casefold(): key for key in list(given.keys())}
-    keys |= {key: key for key in list(given.keys()) if isinstance(key, str)}
-    found = {}
-    for name in (*names, *optional):
-        spellings = [
-            spelling for word in (name, *names.get(name, ())) for spelling in (word, word.casefold())
-        ]
-        if present := [keys[spelling] for spelling in spellings if spelling in keys]:
-            found[name] = np.asarray(given[present[0]])
-    if missing := [name for name in names if name not in found]:
-        raise ValueError(f"{what} has no column {listing(missing)}; it has {listing(list(map(str, given)))}")
-    shapes = {column.shape for column in found.values()}
+    keys = list(given.keys())
+    levels = [name for name in getattr(getattr(given, "index", None), "names", ()) if name is not None]
+    levels = [name for name in levels if name not in keys]  # a DataFrame's named index is a column too
+    header = list(map(str, keys + levels))
+    wanted.check(header, what, f"it has {listing(header)}")
+    places = {name: found[0] for name, found in wanted.find(header).items()}
+    arrays = [_array(given[key]) for key in keys]
+    arrays += [_array(given.index.get_level_values(name)) for name in levels]
+    shapes = {arrays[place].shape for place in places.values()}
     if len(shapes) != 1 or len(shape := shapes.pop()) != 1 or not shape[0]:
         raise ValueError(f"the columns of {what} must be lists of one length, with at least one row")
-    return Columns(what, found)
+    # Another entry may be of any shape, and is only named.
+    arrays = [array if array.shape == shape else np.broadcast_to("...", shape) for array in arrays]
+    for first in range(0, shape[0], _ROWS):
+        cells = [_cells(array[first : first + _ROWS]) for array in arrays]
+        yield Columns(Rows(what, first + np.arange(len(cells[0]))), header, cells, places)
 
 
-def column_parts(given: Any, names: Names, what: str, optional: Sequence[str] = ()) -> Iterator[Columns]:
-    """The rows of `columns_of`, a part at a time, so that a file may be longer than memory allows."""
-    if isinstance(given, str | os.PathLike):
-        yield from (Columns(part.source, part) for part in read_parts(given, list(names), optional, names))
-        return
-    whole = columns_of(given, names, what, optional)._table
-    assert isinstance(whole, dict)
-    for first in range(0, len(next(iter(whole.values()))), _ROWS):
-        yield Columns(what, {name: cells[first : first + _ROWS] for name, cells in whole.items()}, first)
+def _array(column: Any) -> np.ndarray:
+    if np.ma.is_masked(column):
+        return np.where(column.mask, np.array(None), column.data)
+    try:
+        return np.asarray(column)
+    except (ValueError, TypeError, RuntimeError):  # rows of unequal length, or tensors
+        return np.empty(0)
 
 
-def whole_number(text: str) -> int | None:
-    """Such as "7" or "7.0"; None for anything else."""
-    return int(found[1]) if (found := _WHOLE.fullmatch(text.replace("\u2212", "-"))) else None
+def _cells(array: np.ndarray) -> Cells:
+    if array.dtype.kind in "iufb":
+        return array
+    if array.dtype.kind in "mMS":
+        array = array.astype(str)
+    cells = array.tolist()
+    if all(isinstance(cell, bool | np.bool_) for cell in cells):
+        return array.astype(bool)
+    return ["" if cell is None else str(cell) for cell in cells]

@@ -1,46 +1,46 @@
 """Reads a table that is too long to hold, a part at a time."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
+from .column_names import Wanted
 from .csv_header import find_header
-from .csv_table import CsvTable, read_table, table_of
+from .csv_table import CsvTable, table_of
 from .text import open_text
 
-MOST_STREAMED = 1 << 33  # bytes
 _PART = 1 << 22  # characters
 
 
-def read_parts(
-    path: str | os.PathLike[str],
-    columns: Sequence[str],
-    optional: Sequence[str],
-    aliases: Mapping[str, Sequence[str]],
-) -> Iterator[CsvTable]:
-    """The rows that `read_table` would give."""
+def read_parts(path: str | os.PathLike[str], wanted: Wanted, most_rows: int | None) -> Iterator[CsvTable]:
+    """The rows under the header. A file with far more lines than `most_rows` is refused at once."""
     source = os.fspath(path)
-    if not os.path.isfile(path) or os.path.getsize(path) <= _PART:
-        yield read_table(path, columns, optional=optional, aliases=aliases)
-        return
-    if os.path.getsize(path) > MOST_STREAMED:
-        raise ValueError(f"{source} is too large: the limit is {MOST_STREAMED:,} bytes")
     header, done, empty = None, 0, True
-    for lines in _lines(source):
+    for lines in _without_short_end(_lines(source, most_rows)):
         if header is None:
-            header = find_header(lines, columns, optional, source, aliases)
+            header = find_header(lines, wanted, source)
             lines, done = lines[header.line :], header.line
         if (table := table_of(lines, replace(header, line=done), source)) is not None:
             yield table
             header, empty = replace(header, above=[]), False
         done += len(lines)
     if empty:
-        raise ValueError(f"{source} has no rows under its header")
+        assert header is not None
+        raise ValueError(f"{source} has no rows under its header, which is row {header.line}")
 
 
-def _lines(source: str) -> Iterator[list[str]]:
+def _without_short_end(parts: Iterator[list[str]]) -> Iterator[list[str]]:
+    """The last two are joined, since a few rows may not show which mark is the decimal one."""
+    before, last = next(parts, [""]), next(parts, [])
+    for lines in parts:
+        yield before
+        before, last = last, lines
+    yield before + last
+
+
+def _lines(source: str, most_rows: int | None) -> Iterator[list[str]]:
     """Whole lines. A part does not end inside a quoted cell, unless that seems to have no end."""
-    with open_text(source) as file:
+    with open_text(source, most_rows) as file:
         while text := file.read(_PART):
             pieces, quotes, size = [text], text.count('"'), 0
             while (quotes % 2 or not pieces[-1].endswith("\n")) and (line := file.readline(_PART)):

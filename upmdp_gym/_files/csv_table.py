@@ -16,6 +16,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .atomic import atomic_write
+from .column_names import Wanted
 from .csv_header import Header, escape, find_header, records, shown, unescape
 from .csv_numbers import Notation, is_number
 from .text import read_text
@@ -60,21 +61,12 @@ class CsvTable:
 
 
 def read_table(
-    path: str | os.PathLike[str],
-    columns: Sequence[str],
-    *,
-    optional: Sequence[str] = (),
-    aliases: Mapping[str, Sequence[str]] | None = None,
+    path: str | os.PathLike[str], columns: Sequence[str], *, optional: Sequence[str] = ()
 ) -> CsvTable:
-    """The table whose header names all of `columns`, in any order and among any others. It has a row.
-
-    `aliases` holds other names that a column may have.
-    """
+    """The table whose header names all of `columns`, in any order and among any others. It has a row."""
     lines = read_text(path, most_bytes=MOST_BYTES).split("\n")
     source = os.fspath(path)
-    header = find_header(lines, columns, optional, source, aliases or {})
-    if len(lines) * len(header.names) > _MOST_CELLS:
-        raise ValueError(f"{source} is too large: the limit is {_MOST_CELLS:,} cells")
+    header = find_header(lines, Wanted(columns, optional, exact=[*columns, *optional]), source)
     if (table := table_of(lines[header.line :], header, source)) is None:
         raise ValueError(f"{source} has no rows under its header, which is row {header.line}")
     return table
@@ -82,6 +74,8 @@ def read_table(
 
 def table_of(lines: list[str], header: Header, source: str) -> CsvTable | None:
     """For the lines that follow `header.line`; None if they are all empty."""
+    if len(lines) * len(header.names) > _MOST_CELLS:
+        raise ValueError(f"{source} is too large: the limit is {_MOST_CELLS:,} cells")
     width, (flat, starts, lengths) = len(header.names), _rows(lines, header, source)
     if not starts:
         return None

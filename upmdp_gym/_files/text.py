@@ -1,12 +1,18 @@
 """Reads a user's text file, however their editor or spreadsheet saved it."""
 
 import codecs
+import gzip
+import io
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import Any, TextIO
 
 MOST_BYTES = 1 << 30
+MOST_STREAMED, MOST_PIPED = 1 << 33, 1 << 29  # bytes
+_BLOCK = 1 << 22
+_SPARE_LINES = 1000  # for a title, a header and a few empty rows
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -33,7 +39,7 @@ def read_text(path: str | os.PathLike[str], *, most_bytes: int = MOST_BYTES) -> 
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"expected the path of a file to read; got {type(path).__name__}")
     name = os.fspath(path)
-    text = _decode(_read(name, most_bytes), name).lstrip("\ufeff")
+    text = _decode(b"".join(_blocks(name, most_bytes)), name).lstrip("\ufeff")
     if "\0" in text:
         raise ValueError(f"{name} is not a text file: it has a zero byte")
     # Old DOS programs end a file with Ctrl-Z.
@@ -41,45 +47,67 @@ def read_text(path: str | os.PathLike[str], *, most_bytes: int = MOST_BYTES) -> 
 
 
 @contextmanager
-def open_text(name: str) -> Iterator[TextIO]:
-    """A regular file, to be read in parts, in the encoding that `read_text` would find."""
-    try:
-        with open(name, "rb") as raw:
-            encoding = _declared(data := raw.read(1 << 22), name) or "utf-8"
-            decoder = codecs.getincrementaldecoder("utf-8")()
+def open_text(name: str, most_rows: int | None = None) -> Iterator[TextIO]:
+    """A file to be read in parts, in the encoding that `read_text` would find."""
+    if not os.path.isfile(name) or (os.path.getsize(name) <= _BLOCK and not _is_packed(name)):
+        # A pipe can be read only once.
+        yield io.TextIOWrapper(io.BytesIO(read_text(name, most_bytes=MOST_PIPED).encode()), encoding="utf-8")
+        return
+    encoding = _scanned(name, most_rows)
+    errors = "replace" if encoding == "cp1252" else "strict"
+    with _opened(name) as raw:
+        try:
+            yield io.TextIOWrapper(raw, "utf-8-sig" if encoding == "utf-8" else encoding, errors)
+        except UnicodeDecodeError as error:
+            raise ValueError(f"{name} is damaged or not text: {error.reason}") from None
+
+
+def _is_packed(name: str) -> bool:
+    with _opened(name) as file:
+        return isinstance(file, gzip.GzipFile)
+
+
+def _scanned(name: str, most_rows: int | None) -> str:
+    """A file's encoding, once its size is known to be within the limits."""
+    encoding, decoder, lines = None, codecs.getincrementaldecoder("utf-8")(), 0
+    for data in _blocks(name, MOST_STREAMED):
+        encoding = encoding or _declared(data, name) or "utf-8"
+        lines += data.count(b"\n")
+        if most_rows is not None and lines > most_rows + _SPARE_LINES:
+            raise ValueError(f"{name} is too large: the limit is {most_rows:,} rows")
+        if encoding == "utf-8":
             try:
-                while encoding == "utf-8" and data:
-                    decoder.decode(data)
-                    data = raw.read(1 << 22)
+                decoder.decode(data)
             except UnicodeDecodeError:
                 encoding = "cp1252"
-        lenient = "replace" if encoding == "cp1252" else "strict"
-        with open(name, encoding="utf-8-sig" if encoding == "utf-8" else encoding, errors=lenient) as file:
-            yield file
-    except UnicodeDecodeError as error:
-        raise ValueError(f"{name} is damaged or not text: {error.reason}") from None
-    except OSError as error:
-        raise ValueError(f"cannot read {name}: {error.strerror}") from None
+    return encoding or "utf-8"
 
 
-def _read(name: str, most_bytes: int) -> bytes:
-    parts = []
+@contextmanager
+def _opened(name: str) -> Iterator[Any]:
+    """A file's bytes, unpacked if gzip has packed them."""
     try:
         with open(name, "rb") as file:
-            size, held = os.fstat(file.fileno()).st_size, 0
-            # A pipe has no size to ask for, so the count goes on while reading.
-            while max(size, held) <= most_bytes and (part := file.read(1 << 22)):
-                parts.append(part)
-                held += len(part)
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
     except FileNotFoundError:
         raise ValueError(f"cannot read {name}: there is no such file") from None
     except IsADirectoryError:
         raise ValueError(f"cannot read {name}: it is a folder") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise ValueError(f"cannot read {name}: it is a gzip archive, but damaged or cut short") from None
     except OSError as error:
         raise ValueError(f"cannot read {name}: {error.strerror}") from None
+
+
+def _blocks(name: str, most_bytes: int) -> Iterator[bytes]:
+    with _opened(name) as file:
+        size, held = os.fstat(file.fileno()).st_size, 0
+        # A pipe or an archive has no size to ask for, so the count goes on while reading.
+        while max(size, held) <= most_bytes and (data := file.read(_BLOCK)):
+            yield data
+            held += len(data)
     if max(size, held) > most_bytes:
         raise ValueError(f"{name} is too large: the limit is {most_bytes:,} bytes")
-    return b"".join(parts)
 
 
 def _declared(data: bytes, name: str) -> str | None:

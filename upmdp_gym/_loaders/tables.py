@@ -3,57 +3,72 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints, pointers
 from .._dynamics import CONSTANT, PARAMETER, Dynamics, Expressions, Objective, Source
-from .._files import columns_of
+from .._files import Labels
 from .._model import UPMDP
-from .._scenarios import Scenarios, as_scenarios, real_numbers
-from .transition_lists import Transitions, read_transitions
+from .._scenarios import Scenarios, as_scenarios
+from .table_states import SUM, Numbering, check_start, read_start, state_caveats
+from .transition_lists import Transitions, read_sources
 
 MOST_CHOICES = 10_000_000  # states times actions
-MOST_NUMBERS = 200_000_000  # MDPs times the transitions and actions that any of them has
-_SUM = 1e-5  # how far from 1 probabilities may sum: six decimals pass, a missing transition does not
+MOST_TRANSITIONS = 2_000_000  # different ones, each of which is a parameter
+MOST_NUMBERS = 50_000_000  # MDPs times the transitions and actions that any of them has
 
 
 def from_tables(
-    *sources: Any, initial: Any, discount: float = 1.0, horizon: int | None = None
+    *sources: Any,
+    initial: Any,
+    discount: float = 1.0,
+    horizon: int | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> tuple[UPMDP, *tuple[Scenarios, ...]]:
     """A model that maximises its return, and then one `Scenarios` for each source of sampled MDPs.
 
     A source is a pair of arrays, P (N, S, A, S) and R (N, S, A) or like P. Or it is a CSV file or DataFrame
-    with a row for each transition of each MDP: `scenario, state, action, next_state, probability, reward`, or
-    `idoutcome, idstatefrom, idaction, idstateto, probability, reward`.
+    with a row for each transition of each MDP: `scenario, state, action, next_state, probability, reward`. A
+    single MDP needs no `scenario`. `columns` leads from these names to yours, as in `{"reward": "gain"}`.
 
-    `initial` is a state, an array (S,), or a file with the columns `state` (or `idstate`) and `probability`.
+    `initial` is a state, an array (S,), a dict or Series by state, or a table of `state` and `probability`.
     A `discount` below 1 or a `horizon` must keep the return finite. A state with no transitions ends a run.
+    The model's certificates name such states, those that no run reaches, and columns that are not used.
     """
     if not sources:
         raise ValueError("from_tables needs at least one source of MDPs")
     if horizon is None and discount == 1:
         raise ValueError("from_tables needs a horizon, or a discount below 1, to keep the return finite")
-    tables = [read_transitions(source, number) for number, source in enumerate(sources, 1)]
-    states = _Numbering("state", [np.column_stack([t.states, t.successors]) for t in tables], tables, 0)
-    actions = _Numbering("action", [table.actions for table in tables], tables, 1)
+    tables, state_labels, action_labels = read_sources(sources, columns)
+    states, actions = _numbering(state_labels, tables, 0), _numbering(action_labels, tables, 1)
     if states.count * actions.count > MOST_CHOICES:
         raise ValueError(
             f"the tables have {states.count:,} states and {actions.count:,} actions, counting from 0: "
             f"the limit on their product is {MOST_CHOICES:,}"
         )
-    rows = [states.of(table.states) * actions.count + actions.of(table.actions) for table in tables]
-    keys = [row * states.count + states.of(table.successors) for row, table in zip(rows, tables, strict=True)]
+    keys = [
+        (states.numbers[table.states] * actions.count + actions.numbers[table.actions]) * states.count
+        + states.numbers[table.successors]
+        for table in tables
+    ]
     every = np.unique(
         np.concatenate([key[table.chances != 0] for key, table in zip(keys, tables, strict=True)])
     )
-    layout, start = _Layout(states, actions, every), _start(initial, states)
-    if sum(len(table.labels) for table in tables) * len(layout.parameters) > MOST_NUMBERS:
-        raise ValueError(f"the tables are too large: the limit on MDPs times transitions is {MOST_NUMBERS:,}")
-    name = os.path.splitext(tables[0].source)[0] if tables[0].lines is not None else "tables"
+    layout = _Layout(states, actions, every)
+    _check_size(layout, sum(len(table.labels) for table in tables))
+    start, caveats = read_start(initial, state_labels, states)
+    has_rows = not any(any(table.shape) for table in tables)
+    if has_rows:
+        check_start(start, states)
+    name = (
+        os.path.splitext(tables[0].source.removesuffix(".gz"))[0] if tables[0].lines is not None else "tables"
+    )
     model = layout.model(name, start).replace(discount=discount, horizon=horizon)
+    caveats += tuple(caveat for table in tables for caveat in table.caveats)
+    caveats += state_caveats(model._dynamics, start, states, has_rows=has_rows)
+    model = replace(model, _caveats=tuple(dict.fromkeys(caveats)))
     sets = (
         Scenarios._from_table(model.parameters, layout.values(table, key, start), table.source, table.lines)
         for table, key in zip(tables, keys, strict=True)
@@ -61,43 +76,29 @@ def from_tables(
     return model, *map(model.scenarios, sets)
 
 
-class _Numbering:
-    """Whole numbers stay as they are. Names are numbered in the order of their first mention."""
+def _check_size(layout: "_Layout", mdps: int) -> None:
+    if len(layout.keys) > MOST_TRANSITIONS:
+        raise ValueError(f"the tables are too large: the limit is {MOST_TRANSITIONS:,} different transitions")
+    if mdps * (len(layout.keys) + len(layout.rows)) > MOST_NUMBERS:
+        raise ValueError(f"the tables are too large: the limit on MDPs times transitions is {MOST_NUMBERS:,}")
 
-    def __init__(self, what: str, columns: list[np.ndarray], tables: list[Transitions], axis: int) -> None:
-        self.names: tuple[str, ...] = ()
-        if any(column.dtype.kind == "U" for column in columns):
-            self.names = tuple(
-                dict.fromkeys(np.concatenate([c.astype(str).ravel() for c in columns]).tolist())
-            )
-            self.count = len(self.names)
-            return
-        for column, table in zip(columns, tables, strict=True):
-            if column.min(initial=0) < 0:
-                raise table.fault(int(np.argwhere(column < 0)[0, 0]), f"{what}s are numbered from 0")
-        self.count = max(
-            max(int(c.max(initial=0)) + 1, t.shape[axis]) for c, t in zip(columns, tables, strict=True)
-        )
 
-    def of(self, cells: np.ndarray) -> Ints:
-        """-1 for one that is not among them."""
-        if not self.names:
-            known = (cells >= 0) & (cells < self.count) if cells.dtype.kind in "iu" else None
-            return np.full(len(cells), -1) if known is None else np.where(known, cells, -1)
-        distinct, places = np.unique(cells.astype(str), return_inverse=True)
-        numbers = {name: number for number, name in enumerate(self.names)}
-        return np.array([numbers.get(name, -1) for name in distinct.tolist()])[places]
-
-    def name(self, number: int) -> str:
-        return self.names[number] if self.names else str(number)
+def _numbering(labels: Labels, tables: list[Transitions], axis: int) -> Numbering:
+    """Of the states if `axis` is 0, and else of the actions."""
+    numbering = Numbering(labels, max(table.shape[axis] for table in tables))
+    for table in tables if (numbering.numbers < 0).any() else ():
+        for codes in (table.actions,) if axis else (table.states, table.successors):
+            if (negative := numbering.numbers[codes] < 0).any():
+                raise table.fault(int(negative.argmax()), f"{labels.what}s are numbered from 0")
+    return numbering
 
 
 @dataclass(frozen=True, eq=False)
 class _Layout:
     """The parameters: the probability of each of `keys`, and then the expected reward of each of `rows`."""
 
-    states: _Numbering
-    actions: _Numbering
+    states: Numbering
+    actions: Numbering
     keys: Ints  # sorted; each is (state * A + action) * S + successor
 
     @property
@@ -144,31 +145,35 @@ class _Layout:
     def values(self, table: Transitions, keys: Ints, start: Floats) -> Floats:
         """(N, P), with each action's probabilities scaled to sum to 1."""
         size, width, rows, n = self.states.count, self.actions.count, self.rows, len(table.labels)
-        if not (sound := (table.chances >= 0) & (table.chances <= 1 + _SUM)).all():
+        if not (sound := (table.chances >= 0) & (table.chances <= 1 + SUM)).all():
             raise table.fault(
                 int(sound.argmin()), f"the probability {table.chances[~sound][0]} is not in [0, 1]"
             )
         kept = np.flatnonzero(table.chances)
-        mdp, chances, keys = table.scenarios[kept], table.chances[kept], keys[kept]
+        mdp, chances, keys = table.scenarios[kept].astype(np.int64), table.chances[kept], keys[kept]
         choice = mdp * len(rows) + rows.searchsorted(keys // size)
         totals = np.bincount(choice, chances, n * len(rows))
-        if (wrong := np.abs(totals[choice] - 1) > _SUM).any():
+        if (wrong := np.abs(totals[choice] - 1) > SUM).any():
             first = int(wrong.argmax())
             problem = f"the probabilities of {self._choice(keys[first] // size, table.labels[mdp[first]])}"
-            raise table.fault(int(kept[first]), f"{problem} sum to {totals[choice[first]]:.9g}, not 1")
+            total = totals[choice[first]]
+            raise table.fault(
+                int(kept[first]), f"{problem} sum to {total:.9g}, not 1{table.hint * int(total > 1)}"
+            )
         chances = chances / totals[choice]
         values = np.bincount(mdp * len(self.keys) + self.keys.searchsorted(keys), chances, n * len(self.keys))
         rewards = np.bincount(choice, chances * table.rewards[kept], n * len(rows))
 
         # What an MDP says of a state that it never enters does not matter, so any of the transitions will do.
-        entered = np.tile(start > 0, (n, 1))
-        entered[mdp, keys % size] = True
+        acting, owner = np.unique(rows // width, return_inverse=True)
+        entered, enters = np.tile(start[acting] > 0, (n, 1)), np.isin(keys % size, acting)
+        entered[mdp[enters], acting.searchsorted(keys[enters] % size)] = True
         lacking, places = np.nonzero(totals.reshape(n, -1) == 0)
-        if (needed := entered[lacking, rows[places] // width]).any():
+        if (needed := entered[lacking, owner[places]]).any():
             which = self._choice(rows[places[needed][0]], table.labels[lacking[needed][0]])
             raise ValueError(f"{table.source} has no transition for {which}, though other MDPs have")
         values[lacking * len(self.keys) + self.keys.searchsorted(rows[places] * size)] = 1
-        return np.hstack([values.reshape(n, -1), rewards.reshape(n, -1)]).astype(np.float64)
+        return np.hstack([values.reshape(n, -1), rewards.reshape(n, -1)], dtype=np.float64)
 
     def _choice(self, row: int, label: object) -> str:
         state, action = divmod(int(row), self.actions.count)
@@ -190,24 +195,3 @@ class _TableModel(UPMDP):
         model = replace(layout, keys=layout.keys[used[: len(layout.keys)]]).model(self.name, self._start)
         model = replace(model, discount=self.discount, spread=self.spread, _horizon=self._horizon)
         return model, replace(scenarios, parameters=model.parameters, _store=values[:, used], _drawn=None)
-
-
-def _start(given: Any, states: _Numbering) -> Floats:
-    if isinstance(given, Integral) or (isinstance(given, str) and given in states.names):
-        given = {given: 1.0}
-    if isinstance(given, Mapping) and "probability" not in given:
-        given = {"state": list(given), "probability": list(given.values())}
-    if isinstance(given, str | os.PathLike) or hasattr(given, "columns") or isinstance(given, Mapping):
-        table = columns_of(given, {"state": ("idstate",), "probability": ()}, "initial")
-        numbers, chances = states.of(table.labels("state")[:, 0]), table.numbers("probability")[:, 0]
-        for wrong, problem in (numbers < 0, "the tables have no such state"), (chances < 0, "it is negative"):
-            if wrong.any():
-                raise table.fault(int(wrong.argmax()), problem)
-        start = np.bincount(numbers, chances, states.count).astype(np.float64)
-    else:
-        start = real_numbers(given, "initial")
-    if start.shape != (states.count,) or not start.min() >= 0:
-        raise ValueError(f"initial must be a state, or a probability for each of the {states.count:,} states")
-    if not abs(start.sum() - 1) <= _SUM:
-        raise ValueError(f"the initial probabilities sum to {start.sum():.9g}, not 1")
-    return start / float(start.sum())

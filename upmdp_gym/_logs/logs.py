@@ -20,6 +20,7 @@ from .outcomes import Outcomes, outcomes_of
 
 # What a policy remembers of an environment in a table: a hash of its name, and one of its counts.
 MARKS = ("upmdp_name", "upmdp_counts")
+IN_DOUBT = "upmdp_in_doubt"  # `to_csv` adds this column to logs that are in doubt, so that the file is too
 _ESTIMATED = "the scenarios are estimates from logs and not the true parameters: certify with from_logs"
 
 
@@ -28,6 +29,8 @@ class Model(Protocol):
 
     @property
     def distribution(self) -> Distribution | None: ...
+    @property
+    def initial(self) -> Floats: ...
     @property
     def _dynamics(self) -> Dynamics: ...
     @property
@@ -43,6 +46,10 @@ class Logs:
     _model: Model
     _counts: sparse.csr_array  # (N, O)
     _identity: Scenarios  # the true scenarios if they are known, or else `MARKS`
+    # Why no certificate from them is rigorous. That they may be copies, which a user can vouch against, is
+    # the doubt of `_identity`.
+    _doubt: str | None = None
+    _caveats: tuple[str, ...] = ()  # for every certificate from them
 
     @classmethod
     def _from_counts(
@@ -102,10 +109,12 @@ class Logs:
         dynamics, counts = self._model._dynamics, self._counts
         choices, successors = np.divmod(self._outcomes.keys[counts.indices], dynamics.n_states)
         cells = np.column_stack([*np.divmod(choices, dynamics.n_actions), successors, counts.data]).tolist()
+        marks = [IN_DOUBT] * bool(self._doubt or self._identity._flaw)
         rows = (
-            [self.environments[owner], *row] for owner, row in zip(owners(counts.indptr), cells, strict=True)
+            [self.environments[owner], *row, *[1] * len(marks)]
+            for owner, row in zip(owners(counts.indptr), cells, strict=True)
         )
-        write_table(path, ["environment", "state", "action", "next_state", "count"], rows)
+        write_table(path, ["environment", "state", "action", "next_state", "count", *marks], rows)
 
     @property
     def _outcomes(self) -> Outcomes:

@@ -1,37 +1,56 @@
 """Reads a table of logged transitions, a part at a time."""
 
-import os
-from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Bools, Ints
-from .._checks import listing
-from .._dynamics import Dynamics, is_zero
-from .._files import Columns, column_parts, shown, whole_number
-from .logs import Logs, Model
+from .._arrays import Floats, Ints, owners
+from .._files import (
+    Chosen,
+    Columns,
+    Labels,
+    Profile,
+    Unused,
+    Wanted,
+    are_telling,
+    bare,
+    column_parts,
+    copies_doubt,
+    fingerprints,
+    source_name,
+)
+from .counting import counts_doubt, is_tally
+from .logs import IN_DOUBT, Logs, Model
 from .outcomes import outcomes_of
+from .rows import RowReader, refuse
+from .steadiness import change_doubt, in_order, sameness_caveats
 
-MOST_ENVIRONMENTS = 1_000_000
 MOST_COUNT = 10**12  # in one row
 MOST_DISTINCT = 20_000_000  # pairs of an environment and a transition
+_TESTED = 2_000_000  # rows whose order is kept
+_TIMES = ("episode", "step")
+_POOLED = "its parameters must be the same in all of them"
 
 
-def read_logs(model: Model, given: Any) -> Logs:
+class _NoCounts(Exception):
+    """The column that has a synonym of `count` for its name does not behave as counts do."""
+
+
+def read_logs(model: Model, given: Any, columns: Chosen | None = None) -> Logs:
     """A file, a DataFrame or a dict of columns."""
-    dynamics = model._dynamics
+    dynamics, chosen = model._dynamics, {} if columns is None else columns
     numbered = np.array_equal(dynamics.valuations[:, 0], np.arange(dynamics.n_states))
     if dynamics.variables != ("state",) or numbered:
-        return _Reader(model, True).read(given)
+        return _read(model, given, chosen, True)
     # The column may then hold a state's number, or its variable.
     readings = []
     with suppress(ValueError):
-        readings.append(_Reader(model, False).read(given))
+        readings.append(_read(model, given, chosen, False))
     try:
-        readings.append(_Reader(model, True).read(given))
+        readings.append(_read(model, given, chosen, True))
     except ValueError:
         if not readings:
             raise
@@ -42,158 +61,117 @@ def read_logs(model: Model, given: Any) -> Logs:
     return readings[0]
 
 
+def _read(model: Model, given: Any, chosen: Chosen, by_variables: bool) -> Logs:
+    rows = RowReader(model, by_variables)
+    with suppress(_NoCounts):
+        return _Reader(model, rows, chosen, may_guess=True).read(given)
+    return _Reader(model, rows, chosen, may_guess=False).read(given)
+
+
 class _Reader:
-    def __init__(self, model: Model, by_variables: bool) -> None:
-        self._model, self._dynamics = model, model._dynamics
+    """For one reading of one table. With `may_guess`, a synonym of `count` is taken for it."""
+
+    def __init__(self, model: Model, rows: RowReader, chosen: Chosen, *, may_guess: bool) -> None:
+        self._model, self._rows, self._chosen, self._may_guess = model, rows, chosen, may_guess
         self._outcomes = outcomes_of(model._dynamics)
-        variables = self._dynamics.variables
-        usable = by_variables and not {"environment", "action"}.intersection(variables)
-        self._variables = [*variables, *(f"next_{name}" for name in variables)] if usable else []
-        self._possible = (self._outcomes.sums @ ~is_zero(self._dynamics.table) > 0)[self._outcomes.kind]
-        self._names: dict[str, int] = {}
-        self._index = _StateIndex(self._dynamics)
+        self._labels, self._unused = Labels("environment"), Unused()
+        self._total = sparse.csr_array((0, len(self._outcomes.keys)), dtype=np.int64)
+        self._entries = 0  # rows that went into `_total`
+        self._guessed: Profile | None = None  # the synonym
+        self._has_counts = False
+        self._steps: list[tuple[Ints, Ints, Floats]] = []  # the first rows: environments, outcomes and times
 
     def read(self, given: Any) -> Logs:
-        optional = list(dict.fromkeys(["state", "next_state", "count", *self._variables]))
-        total = sparse.csr_array((0, len(self._possible)), dtype=np.int64)
-        for part in column_parts(given, {"environment": (), "action": ()}, "the logs", optional):
-            counts = self._counts(part)
-            total.resize(counts.shape)
-            total = total + counts
-            if total.nnz > MOST_DISTINCT or total.data.max(initial=0) > 1000 * MOST_COUNT:
-                raise ValueError(
-                    f"{part.source} is too large: the limit is {MOST_DISTINCT:,} distinct rows, each with "
-                    f"a total count of {1000 * MOST_COUNT:.0e}"
-                )
+        own = ["state", "next_state", "count", *_TIMES, IN_DOUBT]
+        variables = [name for name in self._rows.variables if name not in own]
+        wanted = Wanted(["environment", "action"], own + variables, self._chosen, variables)
+        for part in column_parts(given, wanted, "the table of logs"):
+            self._add(part)
+        source, rows_repeat = source_name(given), self._entries > self._total.nnz
+        guessed = self._guessed
+        if guessed is not None and list(guessed.values) != ["1"] and not is_tally(guessed, rows_repeat):
+            raise _NoCounts
+        doubt = f"{source} is marked as written from logs that were in doubt" if IN_DOUBT in part else None
+        if not self._has_counts and "count" not in self._chosen:
+            doubt = counts_doubt(self._unused.profiles, rows_repeat, source) or doubt
+        doubt = doubt or self._change_doubt(source)
+
         # Sorted, so that a split does not depend on the order of the rows.
-        names = sorted(self._names, key=lambda name: (len(name), name))
-        source = os.path.basename(given) if isinstance(given, str | os.PathLike) else ""
-        return Logs._from_counts(
-            self._model, names, total[[self._names[name] for name in names]], source or "a table"
+        names = self._labels.names
+        order = sorted(range(len(names)), key=lambda code: (len(names[code]), names[code]))
+        logs = Logs._from_counts(self._model, [names[code] for code in order], self._total[order], source)
+        caveats = self._unused.caveats(source, _POOLED) + sameness_caveats(
+            self._outcomes, logs._counts, source
         )
+        identity = replace(logs._identity, _flaw=self._copies_doubt(logs, source) or "")
+        return replace(logs, _identity=identity, _doubt=doubt, _caveats=caveats)
 
-    def _counts(self, part: Columns) -> sparse.csr_array:
-        dynamics, keys = self._dynamics, self._outcomes.keys
-        names, which = part.coded("environment")
-        environments = np.array([self._names.setdefault(name, len(self._names)) for name in names])[which]
-        if len(self._names) > MOST_ENVIRONMENTS:
-            raise ValueError(f"{part.source} has too many environments: the limit is {MOST_ENVIRONMENTS:,}")
-        by_variables = bool(self._variables) and all(name in part for name in self._variables)
-        if not by_variables and not ("state" in part and "next_state" in part):
-            other = (
-                f", or else {listing(self._variables)}"
-                if len(self._variables) > 2 or "state" not in self._variables
-                else ""
-            )
+    def _add(self, part: Columns) -> None:
+        environments = self._labels.read(part, "environment")[:, 0]
+        states = self._rows.state_columns(part)
+        counts = self._counts(part, environments) if "count" not in states else None
+        self._has_counts = counts is not None
+        used = ["environment", "action", *states, *_TIMES, IN_DOUBT, *["count"] * self._has_counts]
+        self._unused.add(part, environments, used)
+        if counts is None:
+            counts = np.ones(len(part), dtype=np.int64)
+        seen, kept = self._rows.outcomes(part, counts > 0)
+        if self._entries < _TESTED and counts.max() == 1:
+            self._steps.append((environments[kept], seen[kept], _times(part, states)[kept]))
+        self._entries += int(kept.sum())
+        shape = len(self._labels), len(self._outcomes.keys)
+        self._total.resize(shape)
+        self._total = self._total + sparse.csr_array((counts[kept], (environments[kept], seen[kept])), shape)
+        if self._total.nnz > MOST_DISTINCT or self._total.data.max(initial=0) > 1000 * MOST_COUNT:
             raise ValueError(
-                f"{part.source} needs the columns state and next_state{other * bool(self._variables)}"
+                f"{part.rows.source} is too large: the limit is {MOST_DISTINCT:,} distinct rows, each with "
+                f"a total count of {1000 * MOST_COUNT:.0e}"
             )
-        states, successors = (self._states(part, prefix, by_variables) for prefix in ("", "next_"))
-        counts = np.ones(len(states), dtype=np.int64)
-        if "count" in part and not (by_variables and "count" in self._variables):
-            numbers = part.numbers("count")[:, 0]
-            wrong = (numbers < 0) | (numbers % 1 != 0) | (numbers > MOST_COUNT)
-            _refuse(part, wrong, lambda row: f"a count is a whole number from 0 to {MOST_COUNT:.0e}", "count")
-            counts = numbers.astype(np.int64)
 
-        # A run has ended in such a state, and the property may have replaced its transitions.
-        running = ~(self._model._objective.goal | self._model._objective.avoid)[states] & (counts > 0)
-        rows = states * dynamics.n_actions + self._actions(part, states, running)
-        wanted = rows * dynamics.n_states + successors
-        places = keys.searchsorted(wanted).clip(max=len(keys) - 1)
-        _refuse(
-            part,
-            running & ~((keys[places] == wanted) & self._possible[places]),
-            lambda row: (
-                f"the model forbids {dynamics.describe_row(rows[row])} to lead to "
-                f"{dynamics.describe_state(successors[row])}"
-            ),
-        )
-        entries = counts[running], (environments[running], places[running])
-        return sparse.csr_array(entries, (len(self._names), len(keys)))
+    def _counts(self, part: Columns, environments: Ints) -> Ints | None:
+        if "count" not in part:
+            return None
+        if "count" not in self._chosen and bare(part.spelling("count")).lstrip("#") != "count":
+            if not self._may_guess:
+                return None
+            self._guessed = self._guessed or Profile(part.spelling("count"))
+            self._guessed.add(part, part.places["count"], environments)
+            if not (self._guessed.is_amount and self._guessed.is_whole):
+                raise _NoCounts
+        numbers = part.numbers("count")[:, 0]
+        wrong = (numbers < 0) | (numbers % 1 != 0) | (numbers > MOST_COUNT)
+        refuse(part, wrong, lambda row: f"a count is a whole number from 0 to {MOST_COUNT:.0e}", "count")
+        return numbers.astype(np.int64)
 
-    def _states(self, part: Columns, prefix: str, by_variables: bool) -> Ints:
-        dynamics = self._dynamics
-        if not by_variables:
-            states, count = _numbers(part, f"{prefix}state", ()), dynamics.n_states
-            wrong = (states < 0) | (states >= count)
-            _refuse(
-                part,
-                wrong,
-                lambda row: f"the states are 0 to {count - 1:,}; got {states[row]}",
-                f"{prefix}state",
-            )
-            return states
-        names = dynamics.variables
-        values = [_numbers(part, prefix + name, dynamics.value_names.get(name, ())) for name in names]
-        states = self._index.find(np.column_stack(values))
-        _refuse(
-            part,
-            states < 0,
-            lambda row: (
-                "the model has no state with "
-                + ", ".join(
-                    f"{prefix}{name}={column[row]}" for name, column in zip(names, values, strict=True)
-                )
-            ),
-        )
-        return states
+    def _change_doubt(self, source: str) -> str | None:
+        """From the rows in their own order, and in that of their episodes and steps."""
+        if not self._steps:
+            return None
+        environments, seen, times = map(np.concatenate, zip(*self._steps, strict=True))
+        orders = [[environments], [*times.T[::-1], environments]] if times.any() else [[environments]]
+        for order in map(np.lexsort, orders):
+            rows = environments[order], seen[order]
+            is_in_order = in_order(self._outcomes, self._model.initial > 0, *rows)
+            if is_in_order and (doubt := change_doubt(self._outcomes, *rows, source)):
+                return doubt
+        return None
 
-    def _actions(self, part: Columns, states: Ints, running: Bools) -> Ints:
-        dynamics = self._dynamics
-        (names, index), (cells, which) = dynamics.choice_names, part.coded("action")
-        known, width = {name: place for place, name in enumerate(names)}, dynamics.n_actions
-        by_name = np.array([known.get(cell, -1) for cell in cells])
-        numbers = np.array(
-            [n if (n := whole_number(cell)) is not None and 0 <= n < width else -1 for cell in cells]
-        )
-        pairs, which_pair = np.unique(states * len(cells) + which, return_inverse=True)
-        where, what = np.divmod(pairs, len(cells))
-        enabled = dynamics.action_mask[where]
-        named = (index[where] == by_name[what, None]) & enabled
-        numbered = np.where(enabled[np.arange(len(pairs)), numbers[what]], numbers[what], -1)
-        chosen = np.where(named.any(axis=1), named.argmax(axis=1), numbered)
-        unclear = ((numbered >= 0) & (chosen != numbered))[which_pair] & running
-        _refuse(
-            part, unclear, lambda row: "this is one action's name and another's number: rename them", "action"
-        )
-        actions = chosen[which_pair]
-        _refuse(
-            part,
-            running & (actions < 0),
-            lambda row: (
-                f"{dynamics.describe_state(states[row])} has no enabled action {shown(cells[which[row]])}"
-            ),
-            "action",
-        )
-        return actions.clip(0)
+    def _copies_doubt(self, logs: Logs, source: str) -> str | None:
+        counts, owner = logs._counts, owners(logs._counts.indptr)
+        marks = fingerprints(owner, counts.indices, counts.data, len(logs))
+        if len(np.unique(marks)) == len(logs):
+            return None
+        choices = self._outcomes.keys[counts.indices] // self._model._dynamics.n_states
+        draws = np.cumsum((np.diff(choices, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)) - 1
+        telling = are_telling(draws, owner, counts.data, len(logs))
+        return copies_doubt(marks, telling, logs.environments, source)
 
 
-class _StateIndex:
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._valuations = dynamics.valuations
-        self._tags = np.random.default_rng(0).integers(2**63, size=self._valuations.shape[1]) | 1
-        marks = self._valuations @ self._tags
-        self._order = np.argsort(marks)
-        self._marks = marks[self._order]
-
-    def find(self, values: Ints) -> Ints:
-        """(N, V) to (N,); -1 where there is no such state."""
-        states = self._order[self._marks.searchsorted(values @ self._tags).clip(max=len(self._marks) - 1)]
-        return np.where((self._valuations[states] == values).all(axis=1), states, -1)
-
-
-def _numbers(part: Columns, column: str, words: Sequence[str]) -> Ints:
-    """Whole numbers, or `words` that stand for 0, 1 and so on."""
-    cells, which = part.coded(column)
-    known = {word.casefold(): place for place, word in enumerate(words)} | {w: i for i, w in enumerate(words)}
-    numbers = [known.get(cell, known.get(cell.casefold(), whole_number(cell))) for cell in cells]
-    wrong = np.array([number is None for number in numbers])[which]
-    expected = f"one of {listing(list(words))}" if words else "a whole number"
-    _refuse(part, wrong, lambda row: f"{shown(cells[which[row]])} is not {expected}", column)
-    return np.array(numbers, dtype=np.int64)[which]
-
-
-def _refuse(part: Columns, wrong: Bools, problem: Callable[[int], str], column: str | None = None) -> None:
-    if wrong.any():
-        raise part.fault(row := int(wrong.argmax()), problem(row), column)
+def _times(part: Columns, states: list[str]) -> Floats:
+    """(N, 2): each row's episode and step, or 0 where the table does not number them."""
+    times = np.zeros((len(part), len(_TIMES)))
+    for place, name in enumerate(_TIMES):
+        if name in part and name not in states:
+            with suppress(ValueError):  # a label that is no number gives no order
+                times[:, place] = part.numbers(name)[:, 0]
+    return times

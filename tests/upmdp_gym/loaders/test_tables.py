@@ -102,3 +102,50 @@ def test_the_command(tmp_path, monkeypatch):
     assert "--horizon" in run("solve train.csv --initial 0", 2)
     assert "not both" in run("solve Toy --tail 1 --risk 0.1", 2)
     assert "first 1 step" in run("solve Toy --horizon 1")
+
+
+def machines(path, broken="broken", more=""):
+    rows = (
+        f"{k},ok,run,ok,{1 - p},1\n{k},ok,run,{broken},{p},1\n{k},broken,run,broken,1,-10\n"
+        for k, p in enumerate(0.1 + np.arange(20) / 100)
+    )
+    path.write_text(HEADER + "".join(rows) + more)
+    return path
+
+
+def test_a_misspelt_state_is_refused_or_named(tmp_path):
+    def certified(broken):
+        model, mdps = upmdp_gym.from_tables(machines(tmp_path / "m.csv", broken), initial="ok", horizon=10)
+        return certify.holdout(model.replace(discount=1), [0] * model.n_states, mdps)
+
+    found, working = certified("broken"), 0.71 ** np.arange(10)
+    assert found.threshold == pytest.approx((11 * working - 10).sum()) and not found.caveats
+    for broken, message in ("Broken", "row 4.*'broken' is nearly 'Broken'"), ("NA", "row 3.*'NA'"):
+        with pytest.raises(ValueError, match=message):
+            certified(broken)
+    ends, unreached = certified("brokn").caveats
+    assert "leaves state 'brokn'" in ends and "reaches state 'broken'" in unreached
+
+
+def test_a_start_that_is_no_state(tmp_path):
+    with pytest.raises(ValueError, match="'Ok' is no file, and is not a state: did you mean 'ok'"):
+        upmdp_gym.from_tables(machines(tmp_path / "m.csv"), initial="Ok", horizon=3)
+    (tmp_path / "m.csv").write_text(HEADER + "0,1,1,2,1,5\n0,2,1,1,1,5\n")
+    for initial in 0, "0", [0.5, 0.5, 0], {0: 1}:
+        with pytest.raises(ValueError, match=r"state 0, which is in no row.*from 1 to 2"):
+            upmdp_gym.from_tables(tmp_path / "m.csv", initial=initial, horizon=3)
+
+
+def test_a_series_is_read_by_its_index():
+    for initial, expected in [
+        (pd.Series({2: 0.0, 0: 0.0, 1: 1.0}), [0, 1, 0, 0]),
+        (pd.Series([3, 3, 3, 0]).value_counts(normalize=True), [0.25, 0, 0, 0.75]),
+    ]:
+        model, _ = upmdp_gym.from_tables(arrays(1)[:2], initial=initial, horizon=3)
+        assert model.initial.tolist() == expected
+
+
+def test_a_single_mdp_with_an_action_called_none(tmp_path):
+    (tmp_path / "m.csv").write_text("state,action,next state,p,r\n0,None,0,1,2\n")
+    model, mdps = upmdp_gym.from_tables(tmp_path / "m.csv", initial=0, horizon=3)
+    assert model.action_names == ("None",) and certify.optimum(model, mdps) == pytest.approx([6])

@@ -73,7 +73,7 @@ def certify_command(
         check_logs_alone(choice, guarantee, executor, scenarios=scenario_file, episodes=episodes)
     report = Report.prepare(page, choice, [scenario_file, log_file, file.policy_file], seed, executor.threads)
     executor.check()
-    model = choice.load(scenario_file)
+    model = choice.load(scenario_file, for_logs=log_file is not None)
     policy = file.load(model, seed)
     if episodes is None and not isinstance(policy, certify.Policy):
         raise ValueError(
@@ -86,7 +86,7 @@ def certify_command(
             raise ValueError(
                 f"{file.policy_file} records no training: pass --independent if these logs are new to it"
             )
-        logs = unseen_logs(model.logs(log_file), policy, guarantee, seed)
+        logs = unseen_logs(model.logs(log_file, columns=choice.columns), policy, guarantee, seed)
         show_model(output, model, choice)
         file.show(output, model, policy)
         found = certify_logs(output, model, policy, logs, guarantee)

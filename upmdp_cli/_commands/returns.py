@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .._inputs import json_option, returns_option, rule_options, show_certificate
+from .._inputs import column_option, json_option, returns_option, rule_options, show_certificate
 from .._output import Output, no_promise
 from .._report import Report, report_option
 
@@ -13,6 +13,7 @@ from .._report import Report, report_option
 @click.argument("table", metavar="FILE", type=click.Path(path_type=Path))
 @returns_option(required=True, help="The least and greatest return that any episode could give.")
 @click.option("--minimise", is_flag=True, help="The returns are costs.")
+@column_option
 @rule_options
 @report_option
 @json_option
@@ -20,6 +21,7 @@ def returns_command(
     table: Path,
     returns: tuple[float, float],
     minimise: bool,
+    columns: dict[str, str | None],
     risk: float | None,
     discard: int | None,
     threshold: float | None,
@@ -42,6 +44,7 @@ def returns_command(
         discard=discard,
         threshold=threshold,
         maximise=not minimise,
+        columns=columns,
     )
     output = Output(as_json, verdict_first=True)
     output.row("Tested on", certificate.scenarios)

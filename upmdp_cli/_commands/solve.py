@@ -90,14 +90,14 @@ def solve_command(
     report = Report.prepare(page, choice, [scenario_file, log_file], seed, executor.threads, out)
     guarantee.refuse_returns()
     executor.check()
-    model = choice.load(scenario_file)
+    model = choice.load(scenario_file, for_logs=log_file is not None)
     output = Output(as_json, verdict_first=True)
     if log_file is not None:
         check_logs_alone(choice, guarantee, executor, scenarios=scenario_file)
         if fitting.agent == PER_SCENARIO:
             raise ValueError(f"--agent {PER_SCENARIO} needs the parameters, so it does not go with --logs")
         agent = fitting.build(seed, guarantee.risk, executor.threads)
-        old, new = split_logs(model.logs(log_file), samples, guarantee.holdout, seed)
+        old, new = split_logs(model.logs(log_file, columns=choice.columns), samples, guarantee.holdout, seed)
         guarantee.check(model, new._identity, [])
         show_model(output, model, choice)
         show_logs(output, "Training", "training", old)

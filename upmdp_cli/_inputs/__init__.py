@@ -13,7 +13,7 @@ from .executor import Executor, executor_options
 from .guarantee import Guarantee, guarantee_options, returns_option, rule_options, show_certificate
 from .logs import certify_logs, check_logs_alone, logs_option, show_logs, split_logs, unseen_logs
 from .models import ModelChoice, model_options, show_memory, show_model, show_policy
-from .options import json_option, policy_argument, seed_option
+from .options import column_option, json_option, policy_argument, seed_option
 from .policy_file import PolicyFile, policy_options
 from .saving import check_writable, is_chain, out_path, save
 from .scenario_source import (
@@ -48,6 +48,7 @@ __all__ = [
     "certify_logs",
     "check_logs_alone",
     "check_writable",
+    "column_option",
     "executor_options",
     "guarantee_options",
     "is_chain",

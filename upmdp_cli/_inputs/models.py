@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._output import Output, count
-from .options import bundle
+from .options import bundle, column_option
 from .parameters import Parameter, parse_constants, parse_parameters
 
 if TYPE_CHECKING:
@@ -33,18 +33,27 @@ class ModelChoice:
     spread: float
     horizon: int | None
     initial: str | None
+    columns: dict[str, str | None]
     tables: list[Scenarios] = field(default_factory=list, init=False)  # of sampled MDPs, once loaded
 
     @cached_property
     def parameters(self) -> list[Parameter]:
         return parse_parameters(self.param)
 
-    def load(self, scenario_file: Path | None = None) -> UPMDP:
-        """A model from tables has the transitions of the MDPs in `scenario_file` too."""
-        if self.uncertain and (Path(self.name).suffix.lower() in _TABLES or not self._is_file()):
+    def load(self, scenario_file: Path | None = None, *, for_logs: bool = False) -> UPMDP:
+        """A model from tables has the transitions of the MDPs in `scenario_file` too.
+
+        With `for_logs`, `columns` are those of the logs.
+        """
+        is_table = Path(self.name.lower().removesuffix(".gz")).suffix in _TABLES
+        if self.columns and not (is_table or for_logs):
+            raise ValueError("--column is for --logs, or for a MODEL that is a CSV file of sampled MDPs")
+        if self.uncertain and (is_table or not self._is_file()):
             raise ValueError("--uncertain is for the constants of a PRISM or JANI file")
-        if Path(self.name).suffix.lower() in _TABLES:
-            return self._from_tables(scenario_file).replace(spread=self.spread)
+        if is_table:
+            return self._from_tables(scenario_file, {} if for_logs else self.columns).replace(
+                spread=self.spread
+            )
         if self.initial is not None:
             raise ValueError("--initial is for a MODEL that is a CSV file of sampled MDPs")
         distribution = {parameter.names: parameter.distribution for parameter in self.parameters}
@@ -63,7 +72,7 @@ class ModelChoice:
     def _time(self) -> dict[str, Any]:
         return {"discount": self.discount, "horizon": self.horizon}
 
-    def _from_tables(self, scenario_file: Path | None) -> UPMDP:
+    def _from_tables(self, scenario_file: Path | None, columns: dict[str, str | None]) -> UPMDP:
         import upmdp_gym
 
         for option, given in ("--property", self.query), ("--const", self.const), ("--param", self.param):
@@ -73,9 +82,10 @@ class ModelChoice:
             raise ValueError(f"{self.name} needs --initial: a state, or a CSV file of state and probability")
         if self.horizon is None and self.discount == 1:
             raise ValueError(f"{self.name} needs --horizon or --discount, to keep the return finite")
-        initial = int(self.initial) if self.initial.isdecimal() else self.initial
         sources = [self.name, *filter(None, [scenario_file])]
-        model, *self.tables[:] = upmdp_gym.from_tables(*sources, initial=initial, **self._time)
+        model, *self.tables[:] = upmdp_gym.from_tables(
+            *sources, initial=self.initial, columns=columns, **self._time
+        )
         return self._not_too_large(model)
 
     def _not_too_large(self, model: UPMDP) -> UPMDP:
@@ -154,6 +164,7 @@ model_options = bundle(
         metavar="STATE|FILE",
         help="Where runs start, if MODEL is a CSV file of MDPs: a state, or a file of state and probability.",
     ),
+    column_option,
 )
 
 

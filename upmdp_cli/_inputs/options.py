@@ -19,6 +19,26 @@ policy_argument = click.argument(
 )
 
 
+def _pairs(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str | None]:
+    columns: dict[str, str | None] = {}
+    for text in texts:
+        ours, equals, theirs = map(str.strip, text.partition("="))
+        if not equals or ours in columns:
+            raise click.BadParameter(f"write OURS=THEIRS, once for each column; got {text!r}")
+        columns[ours] = theirs or None
+    return columns
+
+
+column_option = click.option(
+    "--column",
+    "columns",
+    multiple=True,
+    metavar="OURS=THEIRS",
+    callback=_pairs,
+    help="What your table of returns, logs or MDPs calls a column, as in environment=level.",
+)
+
+
 def bundle(name: str, kind: type, *options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     """Adds `options` to a command, which gets them in the one argument `name`, as the dataclass `kind`."""
 

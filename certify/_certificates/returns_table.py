@@ -57,7 +57,7 @@ def read_returns_table(table: Any, *, columns: Chosen | None = None) -> ReturnsT
             episodes.append(part.marks(part.places["episode"]) * 0x2545F4914F6CDD1D + codes)
     environments, returns, lines = map(np.concatenate, zip(*pieces, strict=True))
     del pieces
-    labels.refuse_summaries(np.bincount(environments))
+    labels.refuse_strays(np.bincount(environments))
     caveats = unused.caveats(source, _POOLED)
     if episodes and not np.diff(np.sort(np.concatenate(episodes))).all():
         caveats += (

@@ -25,6 +25,8 @@ STATISTIC = re.compile(
 # An exponent needs a sign or a point before it, since 12e3 may be the start of a hash.
 _NUMBER = re.compile(r"[+-]?\d{1,30}(?:[.,]\d{0,30}(?:[eE][+-]?\d{1,3})?|[eE][+-]\d{1,3})?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+# Colour codes, HTML, Markdown's emphasis and a closing full stop, as copying and typing leave them.
+_MARKUP = re.compile(r"\x1b\[[\d;]{0,20}m|</?(?:b|i|em|strong|span)>|&nbsp;|^\*\*|\*\*$|(?<=\w\w)\.$")
 _SPACE = re.compile(r"(?<![\d\s])\s+|\s+(?![\d\s])")  # between digits, a space tells 1 11 from 11 1
 
 
@@ -55,15 +57,16 @@ def _likeness(text: str) -> str | Decimal:
     """Equal for names that a person would take for one."""
     if (number := _decimal(text)) is not None:
         return number
-    text = _SPACE.sub("", " ".join(unicodedata.normalize("NFKC", text).casefold().split()))
+    text = unicodedata.normalize("NFKC", _MARKUP.sub("", text)).casefold()
+    text = _SPACE.sub("", " ".join(text.split()))
     return number if (number := _decimal(text)) is not None else text
 
 
 class Labels:
     """Gives each name a code, in the order of first mention, over any number of parts and tables.
 
-    A whole number is one name however it is written. Names that differ only in case, spaces or the form of
-    a character are refused. `words` are names here, though they may look like a missing value.
+    A whole number is one name however it is written. Names that differ only in case, spaces, markup or the
+    form of a character are refused. `words` are names here, though they may look like a missing value.
     """
 
     def __init__(self, what: str, words: Collection[str] = ()) -> None:
@@ -73,6 +76,7 @@ class Labels:
         self._codes: dict[str | int, int] = {}
         self._alike: dict[str | int | Decimal, int] = {}
         self._summaries: dict[int, ValueError] = {}
+        self._first_word: ValueError | None = None  # about the first name that is no number
 
     def __len__(self) -> int:
         return len(self.names)
@@ -108,12 +112,19 @@ class Labels:
         code = self._alike.get(_likeness(text))
         return None if code is None else self.names[code]
 
-    def refuse_summaries(self, rows: Ints) -> None:
-        """A row of means would pass for one more environment. `rows` counts each name's rows."""
+    def refuse_strays(self, rows: Ints) -> None:
+        """A row of means, or a note, would pass for one more environment. `rows` counts each name's rows."""
         few = max(1.0, float(np.median(rows)) / 2)
         for code, error in self._summaries.items():
             if rows[code] <= few:
                 raise error
+        if (
+            len(self) > 4
+            and self.numbers.count(None) == 1
+            and rows[self.numbers.index(None)] == 1 < np.median(rows)
+        ):
+            assert self._first_word is not None
+            raise self._first_word
 
     def _coded(self, texts: list[str], numbers: Sequence[int | None], which: Ints, fault: Fault) -> Ints:
         first = np.unique(which, return_index=True)[1]
@@ -138,6 +149,11 @@ class Labels:
         if number is None and (STATISTIC.fullmatch(text) or (len(text) < 200 and TOTAL.fullmatch(text))):
             problem = f"{shown(text)} looks like a summary of other rows; remove the row, or change that name"
             self._summaries[code] = fault(cell, problem)
+        if number is None and self._first_word is None:
+            problem = (
+                f"{shown(text)} has one row, and every other {self.what} is a number; correct or remove it"
+            )
+            self._first_word = fault(cell, problem)
         self._codes[text if number is None else number] = code
         self.names.append(text if number is None or text.isdigit() else str(number))
         self.numbers.append(number)

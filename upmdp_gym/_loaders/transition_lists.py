@@ -68,7 +68,7 @@ def _from_rows(
     mdps, before, taken, after, chances, rewards, lines = map(np.concatenate, zip(*pieces, strict=True))
     del pieces
     if len(names):
-        names.refuse_summaries(np.bincount(mdps))
+        names.refuse_strays(np.bincount(mdps))
     return Transitions(
         source,
         mdps,

@@ -22,7 +22,7 @@ from .._files import (
     fingerprints,
     source_name,
 )
-from .counting import counts_doubt, is_tally
+from .counting import counts_doubt, is_tally, lost_counts_doubt
 from .logs import IN_DOUBT, Logs, Model
 from .outcomes import outcomes_of
 from .rows import RowReader, refuse
@@ -76,6 +76,7 @@ class _Reader:
         self._outcomes = outcomes_of(model._dynamics)
         self._labels, self._unused = Labels("environment"), Unused()
         self._total = sparse.csr_array((0, len(self._outcomes.keys)), dtype=np.int64)
+        self._sizes = np.zeros(0, np.int64)  # each environment's rows
         self._entries = 0  # rows that went into `_total`
         self._guessed: Profile | None = None  # the synonym
         self._has_counts = False
@@ -87,6 +88,7 @@ class _Reader:
         wanted = Wanted(["environment", "action"], own + variables, self._chosen, variables)
         for part in column_parts(given, wanted, "the table of logs"):
             self._add(part)
+        self._labels.refuse_strays(self._sizes)
         source, rows_repeat = source_name(given), self._entries > self._total.nnz
         guessed = self._guessed
         if guessed is not None and list(guessed.values) != ["1"] and not is_tally(guessed, rows_repeat):
@@ -94,6 +96,7 @@ class _Reader:
         doubt = f"{source} is marked as written from logs that were in doubt" if IN_DOUBT in part else None
         if not self._has_counts and "count" not in self._chosen:
             doubt = counts_doubt(self._unused.profiles, rows_repeat, source) or doubt
+            doubt = doubt or lost_counts_doubt(self._outcomes, self._total, source)
         doubt = doubt or self._change_doubt(source)
 
         # Sorted, so that a split does not depend on the order of the rows.
@@ -108,6 +111,8 @@ class _Reader:
 
     def _add(self, part: Columns) -> None:
         environments = self._labels.read(part, "environment")[:, 0]
+        self._sizes = np.pad(self._sizes, (0, len(self._labels) - len(self._sizes)))
+        self._sizes += np.bincount(environments, minlength=len(self._labels))
         states = self._rows.state_columns(part)
         counts = self._counts(part, environments) if "count" not in states else None
         self._has_counts = counts is not None

@@ -99,7 +99,8 @@ def test_a_number_is_one_name_however_it_is_written(read, name):
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [("Lake", "lake"), ("lake 1", "lake1"), ("\uff21", "A"), ("0.5", "0.50")]
+    ("first", "second"),
+    [("Lake", "lake"), ("lake 1", "lake1"), ("\uff21", "A"), ("0.5", "0.50"), ("**ab**", "ab.")],
 )
 def test_near_twins_are_refused(read, first, second):
     with pytest.raises(ValueError, match=r"row 1.* is nearly"):
@@ -114,6 +115,12 @@ def test_names_that_only_look_different_or_alike():
 @pytest.mark.parametrize("name", ["NA", "NaT", "#N/A", "null", None, np.nan, pd.NaT, pd.NA])
 def test_a_missing_name_is_refused(read, name):
     with pytest.raises(ValueError, match=r"row 1.*empty"):
+        read(renamed(frame(read), name))
+
+
+@pytest.mark.parametrize("name", ["inf", "about 1"])
+def test_a_stray_word_among_numbers_is_refused(read, name):
+    with pytest.raises(ValueError, match=r"row 1.*every other"):
         read(renamed(frame(read), name))
 
 

@@ -32,6 +32,7 @@ def test_any_other_column_that_looks_like_counts_is_refused(betting):
         model.logs(table)
     assert model.logs(table, columns={"count": "k"}).transitions == logs.transitions
     assert model.logs(table, columns={"count": None}).transitions == len(table)
+    assert "had been dropped" in model.logs(table.drop(columns="k"))._doubt
     assert "may hold counts" in model.logs(table.assign(k=table["k"] / 200))._doubt
 
 

@@ -13,7 +13,7 @@ from .csv_header import shown
 
 _FEW = 20  # values that are counted
 _STUDIED = 50  # columns; any others are only named
-_INDEX = re.compile(r"|Unnamed: 0|index|#|X|\.\.\.1")  # what pandas and R call the rows' numbers
+_INDEX = re.compile(r"|Unnamed: 0|index")  # what pandas and R call the rows' numbers
 
 
 @dataclass(eq=False)
@@ -37,7 +37,8 @@ class Profile:
     @property
     def is_idle(self) -> bool:
         """Whether it says nothing: it is empty, or has only the rows' numbers."""
-        is_index = bool(_INDEX.fullmatch(self.name)) and self.is_amount and self._steps == self._pairs
+        is_index = bool(_INDEX.fullmatch(self.name)) and self.is_amount and self.is_whole
+        is_index &= self._steps == self._pairs or len(self.values) > _FEW  # rows may have been shuffled
         return is_index or list(self.values) == [""]
 
     def add(self, part: Columns, place: int, environments: Ints) -> None:
@@ -73,7 +74,8 @@ class Unused:
         """`used` has our names for the columns that were read, if that is not all that were found."""
         taken = {place for name, place in part.places.items() if used is None or name in used}
         for index, place in enumerate(place for place in range(len(part.header)) if place not in taken):
-            profile = self._profiles.setdefault(place, Profile(part.header[place]))
+            name = part.header[place] or (f"no. {place + 1}" if place else "")
+            profile = self._profiles.setdefault(place, Profile(name))
             if index < _STUDIED:
                 profile.add(part, place, environments)
 

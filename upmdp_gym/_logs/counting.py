@@ -44,7 +44,7 @@ def counts_doubt(unused: list[Profile], rows_repeat: bool, source: str) -> str |
 
 
 def lost_counts_doubt(outcomes: Outcomes, counts: sparse.csr_array, source: str) -> str | None:
-    """A choice that is tried twice repeats an outcome at times. If none does, the counts have been dropped."""
+    """A choice that is tried twice repeats an outcome at times. If none does, the counts are lost."""
     if counts.data.max(initial=0) != 1:
         return None
     choices = outcomes.indptr.searchsorted(counts.indices, side="right") - 1

@@ -171,7 +171,7 @@ def test_too_many_rows_are_refused_unread(read, tmp_path):
 
 def test_pooled_policies_and_repeated_episodes_are_named():
     table = frame(from_returns).assign(episode=[0, 1, 2] * N)
-    assert not from_returns(table).caveats
+    assert not from_returns(table.sample(frac=1, random_state=0).reset_index()).caveats
     assert "3 values of 'seed'" in str(from_returns(table.assign(seed=table["episode"])))
     assert "'episode' of a table repeats" in str(from_returns(table.assign(episode=0)))
     with pytest.raises(ValueError, match="may be steps"):

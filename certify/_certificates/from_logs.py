@@ -54,7 +54,7 @@ def from_logs(
     values = LoggedValues(model, policy)
     limits = values.limits(logs, rule.gamma)
     certificate = rule.from_limits(limits, subject_of(model, logs._identity), reason=reason, method="logs")
-    caveats += _costs(model, policy, logs, values, limits, rule, certificate)
+    caveats += values.caveats + _costs(model, policy, logs, values, limits, rule, certificate)
     return replace(certificate, caveats=certificate.caveats + caveats)
 
 

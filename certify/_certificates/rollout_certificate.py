@@ -23,6 +23,7 @@ from .order_statistics import Rule, safe_values
 from .return_range import ReturnRange, proven_range
 
 _failing = lru_cache(4096)(bounds.holdout)  # each takes milliseconds, and counts recur
+_UNDISCOUNTED = ". A discount stops an episode at random and does not scale its rewards, so the range is of their plain sum"
 
 
 def rollout_certificate(
@@ -105,6 +106,8 @@ def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, Re
         raise ValueError(
             f"{model.objective} is an expected reward, so episodes need a bound to rest on: "
             "state an episode's least and greatest return as returns=(low, high)"
+            + _UNDISCOUNTED
+            * (model.discount < 1)
         )
     return model, ReturnRange.given(returns, model.maximise)
 
@@ -129,6 +132,7 @@ def _limits(
         returns = returns if model.maximise else 0.0 - returns  # the environment negates a cost
         if tally.truncated.any() and not _is_safe_to_cut(model):
             raise ValueError("the environment cut an episode short of the horizon: give max_episode_steps")
+    hint = _UNDISCOUNTED * (isinstance(model, UPMDP) and model.discount < 1)
     where = np.repeat(np.arange(len(part)), tally.episodes)
-    possible.check(returns, lambda i, text: ValueError(f"in {part._name(where[i])}, {text}"))
+    possible.check(returns, lambda i, text: ValueError(f"in {part._name(where[i])}, {text}{hint}"))
     return possible.limits(where, returns, gamma)

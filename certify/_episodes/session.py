@@ -62,7 +62,7 @@ class Idle(NamedTuple):
 
 
 def play_lanes(actor: Actor, lanes: Sequence[Iterator[Seat]], record: Callable[[Outcome], object]) -> None:
-    """Each lane yields a seat whenever an episode has begun in it, and is asked for the next when that ends."""
+    """Each lane yields a seat whenever an episode has begun in it, and is asked again when that ends."""
     actor.forget()
     seats = [next(lane, None) for lane in lanes]
     while live := [seat for seat in seats if seat is not None]:

@@ -8,17 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._files import CsvTable, read_table, shown
+from .._files import STATISTIC, TOTAL, CsvTable, read_table, shown
 from .arguments import Options
 
-_TOTAL = re.compile(
-    r"(.* )?((sub|grand ?)?total(s|e)?|sum|summe|somme|suma|gesamt\w*|totaal)( .*)?:?", re.IGNORECASE
-)
-_STATISTIC = re.compile(
-    r"(mean|average|avg|median|min(imum)?|max(imum)?|std|st\.? ?dev|sd|standard deviation|variance|count"
-    r"|mittelwert|durchschnitt|moyenne|promedio)[.:]?",
-    re.IGNORECASE,
-)
 _FOOT = 12  # rows at the end that may hold statistics of the others
 
 
@@ -46,12 +38,12 @@ def _check_labels(table: CsvTable) -> None:
     """A row of totals or averages would pass for one more measurement."""
     for place in sorted(set(range(len(table.header))) - set(table.places.values())):
         cells = table.cells[place]
-        foot = [cell for cell in cells[-_FOOT:] if _STATISTIC.fullmatch(cell.strip())]
+        foot = [cell for cell in cells[-_FOOT:] if STATISTIC.fullmatch(cell.strip())]
         if not foot and not re.search("tot|sum|somme|gesamt", "\n".join(cells).lower()):
             continue
         # A word that many rows have is a category, such as a mode called "max".
         for cell, times in Counter(cells).items():
-            if (cell in foot and times == 1) or (_TOTAL.fullmatch(cell.strip()) and 2 * times <= len(cells)):
+            if (cell in foot and times == 1) or (TOTAL.fullmatch(cell.strip()) and 2 * times <= len(cells)):
                 problem = f"{shown(cell)} looks like a summary of other rows; remove the row, or that word"
                 raise table.fault(cells.index(cell), problem, table.header[place] or str(place + 1))
 

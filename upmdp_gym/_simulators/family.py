@@ -87,7 +87,7 @@ class Family:
         return made(self._factory, scenario)
 
     def _check_normalisers(self, env: gym.Env[Any, Any], scenario: Mapping[str, Any]) -> None:
-        """Refuses statistics that start blank in each of the factory's environments, of which `env` is one."""
+        """Refuses statistics that start blank in each of the factory's environments, such as `env`."""
         if not (blank := _blank_statistics(env)):
             return
         other = self._make(scenario)

@@ -1,6 +1,6 @@
 """Certificates from logs and from simulators: how tight they are, and how fast.
 
-Run it from the project's root, as `python -m benchmarks.logs [tightness] [reading] [batches]`.
+Run it from the project's root, as `python -m benchmarks.logs [tightness] [reading] [batches] [replay]`.
 """
 
 import resource
@@ -84,6 +84,37 @@ def batches():
     print(f"batches are {(middle - began) / (time.perf_counter() - middle):.1f} times as fast as a loop")
 
 
+def replay():
+    """The share of a run that goes to the replay, and what batches make of short episodes."""
+    import torch
+    from stable_baselines3 import PPO
+
+    from certify._episodes.replay import Replay
+
+    torch.set_num_threads(1)
+    made, spent, findings = [], [], Replay.findings
+
+    def hopper(mass):
+        made.append(env := gymnasium.make("Hopper-v5"))
+        env.unwrapped.model.body_mass[1] = mass
+        return env
+
+    def timed(*arguments):
+        began, found = time.perf_counter(), findings(*arguments)
+        spent.append(time.perf_counter() - began)
+        return found
+
+    Replay.findings = timed
+    family = upmdp_gym.Family(hopper, distribution={"mass": stats.uniform(2, 3)})
+    network, fresh = PPO("MlpPolicy", upmdp_gym.make(family), seed=0), family.sample(128, seed=0)
+    for name, policy in ("batches", network), ("singly", lambda x: network.predict(x, deterministic=True)[0]):
+        made.clear()
+        began = time.perf_counter()
+        certify.rollout(family, policy, fresh, episodes=10, max_episode_steps=20)
+        seconds = time.perf_counter() - began
+        print(f"Hopper, {name}: {seconds:.1f} s, {len(made)} environments, replay {spent[-1] / seconds:.1%}")
+
+
 if __name__ == "__main__":
-    for job in sys.argv[1:] or ["reading", "tightness", "batches"]:
-        {"tightness": tightness, "reading": reading, "batches": batches}[job]()
+    for job in sys.argv[1:] or ["reading", "tightness", "batches", "replay"]:
+        {"tightness": tightness, "reading": reading, "batches": batches, "replay": replay}[job]()

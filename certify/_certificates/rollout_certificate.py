@@ -23,7 +23,9 @@ from .order_statistics import Rule, safe_values
 from .return_range import ReturnRange, proven_range
 
 _failing = lru_cache(4096)(bounds.holdout)  # each takes milliseconds, and counts recur
-_UNDISCOUNTED = ". A discount stops an episode at random and does not scale its rewards, so the range is of their plain sum"
+_UNDISCOUNTED = (
+    ". A discount stops episodes at random and scales no reward, so the range is of their plain sum"
+)
 
 
 def rollout_certificate(

@@ -8,6 +8,7 @@ from itertools import count, islice
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from .._arrays import Floats
 from .._checks import listing
@@ -30,8 +31,8 @@ def warn_of_idle_parameters(
     make(base).close()  # a factory that fails says so now
     idle = []
     for name, varies in list(zip(names, ends[1] < ends[2], strict=True))[:_MOST_PARAMETERS]:
-        # The factory may refuse values that were not drawn together.
-        with suppress(ValueError):
+        # The factory may refuse values that were not drawn together, and an environment random actions.
+        with suppress(Exception):
             if varies and _play_alike(make, base | {name: low[name]}, base | {name: high[name]}):
                 idle.append(f"{name} (from {_shown(low[name])} to {_shown(high[name])})")
     if idle:
@@ -75,7 +76,13 @@ def _steps(env: gym.Env[Any, Any]) -> Iterator[Step]:
     for seed in count():
         yield numbers_in(env.reset(seed=seed)[0]), ()
         for _ in range(_EPISODE):
-            observation, reward, over, cut, _ = env.step(space.sample())
+            observation, reward, over, cut, _ = env.step(_legal(env, space))
             yield numbers_in(observation), (float(reward), bool(over), bool(cut))
             if over or cut:
                 break
+
+
+def _legal(env: gym.Env[Any, Any], space: gym.Space[Any]) -> Any:
+    if isinstance(space, gym.spaces.Discrete) and env.has_wrapper_attr("action_masks"):
+        return space.sample(np.asarray(env.get_wrapper_attr("action_masks")(), dtype=np.int8))
+    return space.sample()

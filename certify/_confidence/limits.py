@@ -44,8 +44,10 @@ class _WithKinds:
 class LoggedValues:
     """Only the unknowns that the policy can meet share gamma. Logs of any choice may bound them.
 
-    `caveats` says what the limits take for granted.
+    `caveats` says what the limits take for granted. `gamma` is the one to ask for with a target risk.
     """
+
+    gamma = 0.1
 
     def __init__(self, model: UPMDP, policy: Policy) -> None:
         if model._objective.nested is not None:
@@ -86,16 +88,20 @@ class LoggedValues:
         model = unfolded(replace(model, _dynamics=merged), policy)[0]
         self._members = [(weight, RobustValue(model, table)) for weight, table in members]
 
-    def limits(self, logs: Logs, gamma: float) -> Floats:
-        """(N,)."""
+    def limits(self, logs: Logs, gamma: float, *, optimistic: bool = False) -> Floats:
+        """(N,): the true value is worse than its limit with probability at most `gamma`.
+
+        If `optimistic`, it is better with at most that probability. Where nothing is proven, a limit is the
+        end of what any value lies within, which for a reward may be infinite.
+        """
         found = [
-            sum(weight * member.limit(low, high) for weight, member in self._members)
+            sum(weight * member.limit(low, high, optimistic=optimistic) for weight, member in self._members)
             for low, high in self._ranges(logs, gamma)
         ]
-        worse = -1 if self._model.maximise else 1
+        outward = -1 if self._model.maximise != optimistic else 1
         limits = np.array(found)
         rounding = np.nan_to_num(np.abs(limits), posinf=0) * 1e-15 * (len(self._members) - 1)
-        return (limits + worse * rounding).clip(*self._model._range)
+        return (limits + outward * rounding).clip(*self._model._range)
 
     def vaguest(self, one: Logs, gamma: float, most: int) -> list[str]:
         """The policy's choices that have the widest ranges in one environment, one from each pool."""

@@ -29,25 +29,28 @@ class RobustValue:
             else _with_draws(self._system)
         )
 
-    def limit(self, low: Floats, high: Floats) -> float:
-        """A value no better than the true one, for any of the model's tables from `low` to `high` (E,)."""
+    def limit(self, low: Floats, high: Floats, *, optimistic: bool = False) -> float:
+        """A value no better than the true one, for any of the model's tables from `low` to `high` (E,).
+
+        If `optimistic`, nature helps, and the value is no worse than the true one.
+        """
         model, objective = self._model, self._model._objective
         ends = [self._recipe.with_discount(end[:, None])[:, 0] for end in (low, high)]
         low, high = ends[0] - 2 * ROUNDOFF * np.abs(ends[0]), ends[1] + 2 * ROUNDOFF * np.abs(ends[1])
-        direction = 1.0 if objective.seeks_more else -1.0
+        more = objective.seeks_more != optimistic  # nature then seeks less
+        direction = 1.0 if more else -1.0
         if not (np.isfinite(low).all() and np.isfinite(high).all()):  # a reward's range has no end
-            return model._range[not model.maximise]
+            return model._range[model.maximise == optimistic]
         if model.horizon is not None or (low < 0).any():
             induction = RobustInduction(self._system, low, high, direction, model.horizon, None, _TOLERANCE)
             value, error = induction.value(self._weights)
             found = value - direction * error
         else:
-            found = self._by_game(low, high)
+            found = self._by_game(low, high, more)
         found = 1 - found + direction * ROUNDOFF if objective.complement else found
         return float(np.clip(found, *model._range))
 
-    def _by_game(self, low: Floats, high: Floats) -> float:
-        more = self._model._objective.seeks_more
+    def _by_game(self, low: Floats, high: Floats, more: bool) -> float:
         if self._mixing is not None:
             # The rows of a shift are not read, but the policy's probabilities come after them.
             low, high = (np.pad(end, (0, self._system.n_entries - len(end))) for end in (low, high))

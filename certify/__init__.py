@@ -1,12 +1,13 @@
 """How good a policy is, and how sure we are: policies, their values, risk bounds and certificates."""
 
 from . import bounds
-from ._certificates import (
-    Average,
-    Certificate,
+from ._certificates import Average, Certificate, Plan, RiskCurve, plan
+from ._episodes import Rate, Rollouts, Trajectory, collect, rollout
+from ._evidence import Comparison, Evidence, compare, measure, play, read_returns, regret
+from ._policies import BehaviouralPolicy, Controller, DeterministicPolicy, MixedPolicy, Policy
+from ._policy_files import export_chain, export_policy, load_policy, save_policy
+from ._shortcuts import (
     Choice,
-    Plan,
-    RiskCurve,
     average,
     best_of,
     empirical_risk,
@@ -14,14 +15,10 @@ from ._certificates import (
     from_returns,
     holdout,
     per_scenario,
-    plan,
     risk_curve,
     rollout_certificate,
     support,
 )
-from ._episodes import Rate, Rollouts, Trajectory, collect, rollout
-from ._policies import BehaviouralPolicy, Controller, DeterministicPolicy, MixedPolicy, Policy
-from ._policy_files import export_chain, export_policy, load_policy, save_policy
 from ._values import PrecisionError, evaluate, gradient, optimum, to_behavioural, to_mixed
 
 __all__ = [
@@ -29,8 +26,10 @@ __all__ = [
     "BehaviouralPolicy",
     "Certificate",
     "Choice",
+    "Comparison",
     "Controller",
     "DeterministicPolicy",
+    "Evidence",
     "MixedPolicy",
     "Plan",
     "Policy",
@@ -43,6 +42,7 @@ __all__ = [
     "best_of",
     "bounds",
     "collect",
+    "compare",
     "empirical_risk",
     "evaluate",
     "export_chain",
@@ -52,9 +52,13 @@ __all__ = [
     "gradient",
     "holdout",
     "load_policy",
+    "measure",
     "optimum",
     "per_scenario",
     "plan",
+    "play",
+    "read_returns",
+    "regret",
     "risk_curve",
     "rollout",
     "rollout_certificate",

@@ -32,6 +32,30 @@ def mean_at_least(numbers: Floats, beta: float) -> float:
     )
 
 
+def row_means_at_least(numbers: Floats, gamma: float) -> Floats:
+    """For each row of (N, n) independent numbers with one expectation, where n was fixed beforehand.
+
+    The stake may then be chosen in hindsight, at no cost: `docs/simulators.md` has the proof. With
+    a = m (1 - s) / s, the product is that of (x + a) / (m + a). So the limit is the greatest, over a >= 0,
+    of gamma^(1/n) times the geometric mean of x + a, less a. That is concave in a, and any a is valid.
+    """
+    n, means = numbers.shape[1], numbers.mean(axis=1)
+    scaled = numbers / np.where(means > 0, means, 1)[:, None]
+
+    def limit(place: Floats) -> Floats:
+        a = np.exp(place)
+        level = np.log1p(scaled / a[:, None]).mean(axis=1) + math.log(gamma) / n
+        return np.asarray(a * np.expm1(level) - 1e-13 * (1 + np.abs(place)))  # past any rounding
+
+    low, high = np.full(len(numbers), -30.0), np.full(len(numbers), math.log(1e3 * n))
+    for _ in range(14):  # its slope is positive where the geometric mean is far enough above the harmonic
+        middle = (low + high) / 2
+        ratios = 1 + scaled / np.exp(middle)[:, None]
+        rises = np.log(ratios).mean(axis=1) + np.log((1 / ratios).mean(axis=1)) + math.log(gamma) / n > 0
+        low, high = np.where(rises, middle, low), np.where(rises, high, middle)
+    return np.asarray(means * limit(low).clip(0))
+
+
 def means_at_least(group: Ints, numbers: Floats, gamma: float) -> Floats:
     """The same for each group, however its size was chosen: a stake's weight does not depend on that."""
     places = np.arange(len(stakes_for(int(np.bincount(group).max()))))

@@ -39,7 +39,7 @@ def names(requirements):
 def test_what_is_imported_is_required_and_what_is_required_is_imported():
     used = {BROUGHT_BY.get(name, name) for name in imported()} - {*sys.stdlib_module_names, *PACKAGES}
     extras = PROJECT["optional-dependencies"]
-    assert used - names(extras["rl"] + extras["cluster"]) == names(PROJECT["dependencies"])
+    assert used - names(extras["rl"] + extras["cluster"] + extras["minari"]) == names(PROJECT["dependencies"])
 
 
 def test_the_citation_is_of_this_version():

@@ -6,6 +6,7 @@ No line ever leaves it: a call that gains an argument has a line for each of its
 
 import dataclasses
 import inspect
+import itertools
 import pkgutil
 from pathlib import Path
 
@@ -86,7 +87,7 @@ def test_every_listed_call_is_still_accepted_and_means_the_same():
     for name, before in map(parts, listed()):
         assert name in now
         assert [argument for argument in now[name] if argument in before] == before, name
-        keywords = now[name][now[name].index("*") :] if "*" in now[name] else []
+        keywords = list(itertools.dropwhile(lambda argument: argument[0] != "*", now[name]))
         assert all(a == "*" or (a in keywords and "=" in a) for a in now[name] if a not in before), name
 
 

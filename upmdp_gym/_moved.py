@@ -33,7 +33,7 @@ MOVED = {
     "upmdp_gym._toy_text_table": "upmdp_gym._loaders.toy_text_table",
     "upmdp_gym._validation": "upmdp_gym._model.validation",
     "upmdp_gym._vector_env": "upmdp_gym._envs.vector_env",
-    "certify._best_of": "certify._certificates.best_of",
+    "certify._best_of": "certify._shortcuts.best_of",
     "certify._certificate": "certify._certificates.certificate",
     "certify._curve": "certify._certificates.curve",
     "certify._engine.bracket": "certify._engine.solvers.error_bounds",

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -9,9 +10,8 @@ import numpy as np
 from gymnasium.vector import utils
 
 from upmdp_gym._arrays import Floats
-from upmdp_gym._layers import inherits
 
-from .._policies import attribute, reachable
+from .memories import Memories
 
 
 class Lane(Protocol):
@@ -29,6 +29,7 @@ class Actor:
     batches = False  # whether it can have more than one lane
     manner: str | None = None  # for a certificate's sentence, where it could be played in two ways
     env: gym.Env[Any, Any] | None = None  # the one that it holds, if any
+    memories: Memories | None = None
 
     def actions(self, lanes: Sequence[Lane]) -> Sequence[Any]:
         raise NotImplementedError
@@ -41,20 +42,23 @@ class Actor:
 
     def misgivings(self, env: gym.Env[Any, Any], seen: list[Floats]) -> tuple[str | None, tuple[str, ...]]:
         """Why playing it here may not be what the user means, and caveats. `seen` has a few observations."""
-        return None, ()
+        return None, () if self.memories is None else self.memories.caveats
+
+    def borrowed(self) -> AbstractContextManager[None]:
+        """Round all its episodes."""
+        return nullcontext() if self.memories is None else self.memories.borrowed()
 
 
 class Function(Actor):
     """A function of one observation. The players that it holds are reset before each episode."""
 
-    def __init__(self, function: Callable[[Any], Any], resets: list[Callable[[], object]]) -> None:
-        self._function, self._resets = function, resets
+    def __init__(self, function: Callable[[Any], Any], memories: Memories | None = None) -> None:
+        self._function, self.memories = function, memories
 
     def actions(self, lanes: Sequence[Lane]) -> Sequence[Any]:
         (lane,) = lanes
-        if not lane.decisions:
-            for reset in self._resets:
-                reset()
+        if not lane.decisions and self.memories is not None:
+            self.memories.clear()
         return [self._function(lane.observation)]
 
 
@@ -110,35 +114,6 @@ class Predictor(Actor):
 def _mask_of(env: gym.Env[Any, Any]) -> Any:
     masks = env.get_wrapper_attr("action_masks")
     return masks() if callable(masks) else masks
-
-
-def resets_within(function: Any) -> list[Callable[[], object]]:
-    """The `reset` of each player that a function is, or calls. Such a player answers for its own parts."""
-    owner = getattr(function, "__self__", None)
-
-    def is_player(thing: Any) -> bool:
-        if inspect.isclass(thing) or not takes(attribute(thing, "reset"), 0) or isinstance(thing, gym.Env):
-            return False
-        return thing is owner or callable(thing) or any(attribute(thing, name) for name in ("act", "predict"))
-
-    held = reachable(function, lambda thing: not (is_player(thing) or is_foreign(thing)))
-    return [thing.reset for _, thing in held if is_player(thing)]
-
-
-def is_foreign(thing: Any) -> bool:
-    """An environment or a learner, whose buffers and wrappers have resets that are not a player's."""
-    return isinstance(thing, gym.Env | gym.vector.VectorEnv) or any(
-        inherits(thing, name) for name in ("VecEnv", "BaseAlgorithm")
-    )
-
-
-def takes(function: Any, count: int, **keywords: Any) -> bool:
-    """Whether it can be called with so many arguments."""
-    try:
-        inspect.signature(function).bind(*[None] * count, **keywords)
-    except (TypeError, ValueError):
-        return False
-    return True
 
 
 def stacked(space: gym.Space[Any], observations: list[Any]) -> Any:

@@ -10,7 +10,8 @@ import numpy as np
 from upmdp_gym._layers import inherits, library_name
 
 from .._policies import Policy, attribute, coerced
-from .actor import Actor, BatchFunction, Function, Predictor, resets_within, takes
+from .actor import Actor, BatchFunction, Function, Predictor
+from .memories import Memories, takes
 from .network import Network, NetworkPlayer
 from .table import Lookup, Table
 
@@ -60,7 +61,7 @@ class _Resetting(Predictor):
 
 def _table(given: Any) -> Actor:
     if isinstance(given, Mapping):
-        return Function(Lookup(given), [])
+        return Function(Lookup(given))
     if not isinstance(given, Policy | list | tuple) and not any(
         hasattr(given, n) for n in ("policy", "shape")
     ):
@@ -69,7 +70,7 @@ def _table(given: Any) -> Actor:
             f"action for each observation; got {type(given).__name__}"
         )
     if not isinstance(given, Policy) and np.ndim(given) == 1:
-        return Function(Lookup(given), [])
+        return Function(Lookup(given))
     return Table(coerced(given), given._playing[1] if inherits(given, "Agent") else None)
 
 
@@ -77,16 +78,16 @@ def _function(given: Any, batched: bool) -> Actor:
     if hasattr(given, "act"):
         if not callable(getattr(given, "reset", None)):
             raise ValueError(f"{type(given).__name__} needs a reset() that clears its memory of an episode")
-        function, resets = given.act, [given.reset]
+        function, memories = given.act, Memories(given)
     elif callable(given):
-        function, resets = given, resets_within(given)
+        function, memories = given, Memories(given)
     else:
         raise ValueError(
             f"{type(given).__name__}.predict does not take (observations, state, episode_start, "
             "deterministic), as Stable-Baselines3's does: pass it as a function, with batched=True"
         )
-    if not batched or (resets and hasattr(given, "predict")):
-        return Function(function, resets)
-    if resets:
+    if not batched or (memories.players and hasattr(given, "predict")):
+        return Function(function, memories)
+    if memories.players:
         raise ValueError("batched=True is for a function with no memory; give any other policy a predict()")
     return BatchFunction(function)

@@ -11,7 +11,7 @@ import numpy as np
 from upmdp_gym import UPMDP, Provenance
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._envs import take_apart
-from upmdp_gym._layers import layers, library_name, vector_layers
+from upmdp_gym._layers import inherits, layers, library_name, vector_layers
 
 from .._policies import scenarios_in, training_of
 from .actor import Predictor
@@ -20,11 +20,14 @@ from .trained import (
     active_wrappers,
     check_spaces,
     environments,
-    may_have_normalised,
+    is_blank,
+    looks_normalised,
     normalises,
     saw_normalised,
     scales,
 )
+
+_LOAD = "load it with that environment, as in PPO.load(path, VecNormalize.load(...))"
 
 
 class Network(Predictor):
@@ -36,7 +39,12 @@ class Network(Predictor):
         outer, core = vector_layers(own if env is None else env)
         if not outer and isinstance(env, gym.Env):  # the user's own layers are those of a single environment
             outer = vector_layers(own)[0]
-        self._is_loaded = own is None and not outer
+        # A model that has been loaded has no last observation from the environment that it holds.
+        self._is_loaded = (own is None or trained._last_obs is None) and not any(
+            inherits(one, "VecNormalize") for one in outer
+        )
+        self._is_blank = trained.num_timesteps > 0 and any(map(is_blank, outer))
+        self._is_closed = library_name(held := vector_layers(own)[1]) == "SubprocVecEnv" and held.closed
         self._expected = active_wrappers(own)
         self._stages: list[Callable[[Any], Any] | _FrameStack] = []
         self._shown: gym.Space[Any] | None = None  # if the stages reshape the observations
@@ -79,7 +87,11 @@ class Network(Predictor):
 
     def check(self, env: gym.Env[Any, Any]) -> None:
         trained, space = self._predictor, env.observation_space
-        if self._lacks_statistics or (self._is_loaded and _is_plain(env) and saw_normalised(trained, space)):
+        if (
+            self._lacks_statistics
+            or self._is_blank
+            or (self._is_loaded and _is_plain(env) and saw_normalised(trained, space))
+        ):
             raise ValueError(NORMALISED)
         if self._shown is not None and self._shown.shape in (space.shape, _moved(space.shape)):
             space = trained.observation_space
@@ -89,10 +101,26 @@ class Network(Predictor):
         reason, caveats = super().misgivings(env, seen)
         if self.unapplied:
             reason = f"the model was trained through a wrapper that is not applied here: {self.unapplied[0]}"
-        elif self._is_loaded and not _has_statistics(env) and may_have_normalised(self._predictor, seen):
-            reason = (
-                "the model seems to have been trained through VecNormalize, and is played without it: load "
-                "it with that environment, as in PPO.load(path, VecNormalize.load(...))"
+        elif self._is_loaded and not _has_statistics(env):
+            verdict = looks_normalised(self._predictor, seen)
+            if verdict:
+                reason = f"the model seems to have been trained through VecNormalize, and lacks it: {_LOAD}"
+            elif verdict is None:
+                caveats += (
+                    "The model was trained through VecNormalize, and is played without it. If that scaled "
+                    f"observations, {_LOAD}.",
+                )
+        theirs, ours = self._predictor.action_space, env.action_space
+        if isinstance(ours, gym.spaces.Box) and not np.allclose(
+            [theirs.low, theirs.high], [ours.low, ours.high]
+        ):
+            caveats += (
+                f"The model was trained with the actions {theirs}, and they are played unscaled in {ours}.",
+            )
+        if self._is_closed:
+            caveats += (
+                "The model's SubprocVecEnv is closed, so its wrappers and scenarios cannot be read. This "
+                "takes it that the model needs no other wrapper, and has not seen these scenarios.",
             )
         if missing := sorted(self._expected - active_wrappers(env)):
             caveats += (f"The model was trained through {', '.join(missing)}, and is played without.",)

@@ -14,7 +14,7 @@ from upmdp_gym._layers import PASSIVE, inherits, layers, library_name, remote_na
 from upmdp_gym._simulators import numbers_in
 
 _VEC_METHODS = ("step", "step_async", "step_wait", "reset")
-_JUMP = 3  # times the range of a few episodes, which no single step explains
+_FAR = 1.5  # times the range of the observations in a few episodes
 NORMALISED = (
     "the model was trained through VecNormalize, which this environment lacks: from Python, pass "
     "trained.get_env() or an environment with those statistics, as in PPO.load(path, VecNormalize.load(...))"
@@ -78,21 +78,34 @@ def _is_outside(batch: np.ndarray, box: gym.spaces.Box) -> bool:
     return bool(((batch < box.low) | (batch > box.high)).any())
 
 
-def may_have_normalised(trained: Any, seen: list[Floats]) -> bool:
-    """For a loaded model, given a few of the observations that it now gets.
+def is_blank(wrapper: Any) -> bool:
+    """Whether it is a VecNormalize that has seen next to nothing."""
+    if not scales([wrapper]):
+        return False
+    parts = wrapper.obs_rms.values() if isinstance(wrapper.obs_rms, dict) else [wrapper.obs_rms]
+    return all(part.count < 1 and not part.mean.any() for part in parts)
 
-    An on-policy model records a raw observation only under VecNormalize. Without it, an off-policy model
-    records the one before its last, which is then near the last.
+
+def looks_normalised(trained: Any, seen: list[Floats]) -> bool | None:
+    """For a loaded model, given a few of the observations that it now gets. None if it may have been.
+
+    An on-policy model records a raw observation only under VecNormalize, which may have scaled rewards alone.
+    Without that wrapper, an off-policy model records the one before its last, which is then near the last.
     """
-    if trained._last_original_obs is None or trained._last_obs is None:
+    last, original = trained._last_obs, trained._last_original_obs
+    is_on_policy = not inherits(trained, "OffPolicyAlgorithm")
+    if original is None or getattr(last, "dtype", None) == np.float64:  # it would have made them single
         return False
-    if not inherits(trained, "OffPolicyAlgorithm"):
-        return True
-    jumps = np.abs(numbers_in(trained._last_obs) - numbers_in(trained._last_original_obs))
-    spans = np.ptp(seen, axis=0)
-    if not inherits(trained.observation_space, "Box") or len(jumps) % len(spans):
-        return False
-    return bool((jumps.reshape(-1, len(spans)) > _JUMP * spans)[:, spans > 0].any())
+    if last is None or len({len(one) for one in seen}) > 1 or numbers_in(last).size % len(seen[0]):
+        return None if is_on_policy else False
+    if isinstance(last, dict):
+        return None if is_on_policy else False
+    middle, spans = np.mean(seen, axis=0), np.ptp(seen, axis=0)
+    last, original = (numbers_in(batch).reshape(-1, len(spans)) for batch in (last, original))
+    is_strange = (np.abs(last - middle) > _FAR * spans).mean() > 0.5
+    if is_on_policy:
+        return True if is_strange else None
+    return bool(is_strange and (np.abs(last - original) > _FAR * spans).mean() > 0.5)
 
 
 def check_spaces(trained: Any, shown: gym.Space[Any], actions: gym.Space[Any]) -> None:
@@ -132,7 +145,7 @@ def active_wrappers(env: Any) -> set[str]:
     core = vector_layers(env)[1]
     if library_name(core) == "SubprocVecEnv":
         names = [] if core.closed else remote_names(core)
-        return {name for name in names if hasattr(gym.wrappers, name) and "Reward" not in name} - PASSIVE
+        return {name for name in names if not name.endswith("Env") and "Reward" not in name} - PASSIVE
     single = getattr(core, "envs", [core])[0]
     if not isinstance(single, gym.Env):
         return set()

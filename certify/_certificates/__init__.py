@@ -1,56 +1,54 @@
-"""From safe limits on a policy's value in independent scenarios to a certificate."""
+"""What can be stated of a policy, and the rules that lead there from limits in independent environments."""
 
-from .average import Average, average, average_of, value_range
-from .best_of import Choice, best_of, choose
-from .certificate import Certificate, certificate_for, format_confidence, format_risk, format_threshold
+from .average import Average, ValueRange, tail_mean, value_range
+from .certificate import (
+    CHANCE,
+    Certificate,
+    certificate_for,
+    format_confidence,
+    format_risk,
+    format_threshold,
+    returns_subject,
+    subject_of,
+)
 from .copied_rows import copied_rows, rows_in_place
-from .curve import RiskCurve, curve_of, risk_curve
-from .from_logs import from_logs, seen_in
-from .from_returns import from_returns
-from .holdout import Measured, empirical_risk, holdout, measure, nonempty, support
-from .independence import check_independent, shares_random_numbers
-from .order_statistics import Rule, misses, safe_values
-from .per_scenario import per_scenario
+from .curve import RiskCurve, simultaneous_risks
+from .independence import check_independent, nonempty, shares_random_numbers
+from .order_statistics import Rule, checked_threshold, misses, safe_values
 from .plan import Plan, plan, share
-from .rollout_certificate import rollout_certificate
-from .truncation import truncation_probe, with_truncation
+from .return_range import ReturnRange, checked_returns, proven_range
+from .truncation import Probe, truncation_probe, with_truncation
 
 __all__ = [
+    "CHANCE",
     "Average",
     "Certificate",
-    "Choice",
-    "Measured",
     "Plan",
+    "Probe",
+    "ReturnRange",
     "RiskCurve",
     "Rule",
-    "average",
-    "average_of",
-    "best_of",
+    "ValueRange",
     "certificate_for",
     "check_independent",
-    "choose",
+    "checked_returns",
+    "checked_threshold",
     "copied_rows",
-    "curve_of",
-    "empirical_risk",
     "format_confidence",
     "format_risk",
     "format_threshold",
-    "from_logs",
-    "from_returns",
-    "holdout",
-    "measure",
     "misses",
     "nonempty",
-    "per_scenario",
     "plan",
-    "risk_curve",
-    "rollout_certificate",
+    "proven_range",
+    "returns_subject",
     "rows_in_place",
     "safe_values",
-    "seen_in",
     "share",
     "shares_random_numbers",
-    "support",
+    "simultaneous_risks",
+    "subject_of",
+    "tail_mean",
     "truncation_probe",
     "value_range",
     "with_truncation",

@@ -11,11 +11,23 @@ from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._scenarios import describe
 
 from .return_range import proven_range
+from .shift import checked_shift, shifted_risk, shifted_words
 
 _EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
 _VERSION = 3  # of `to_dict`
 _RETURN = "the expected return of an episode"
-_SINCE = {2: {"horizon", "starts", "caveats", "covers_bound"}, 3: {"manner"}}  # the fields of later versions
+CHANCE = "the chance that "  # begins the objective of episodes that succeed or fail
+QUANTITIES = {
+    "value": "this policy's value",
+    "regret": "this policy's regret",
+    "difference": "the first policy's value less the second's",
+    "episode": "the return of that one episode",
+    "episode difference": "the first policy's return in that one episode less the second's",
+}
+_SINCE = {
+    2: {"horizon", "starts", "caveats", "covers_bound"},
+    3: {"manner", "quantity", "shift"},
+}  # the fields of later versions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +64,8 @@ class Certificate:
     caveats: tuple[str, ...] = ()  # sentences on what a reader might wrongly take it to say
     covers_bound: bool = True  # false if a horizon or a discount may make it better than the property's value
     manner: str | None = None  # "greedily" or "stochastically", for a policy that can be played both ways
+    quantity: str = "value"  # what the threshold is for: one of `QUANTITIES`
+    shift: tuple[str, float] | None = None  # from `under_shift`: how the new distribution may differ
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -78,6 +92,9 @@ class Certificate:
                 one_of("the bound's relation", self.bound[0], relations),
                 within("the bound", self.bound[1], -math.inf),
             )
+        one_of("quantity", self.quantity, tuple(QUANTITIES))
+        if self.shift is not None:
+            checked["shift"] = checked_shift(*self.shift)
         if self.manner is not None:
             one_of("manner", self.manner, ("greedily", "stochastically"))
         if self.rigorous == bool(self.reason):
@@ -111,17 +128,57 @@ class Certificate:
     def _is_mean(self) -> bool:
         return self.spread > 0 or (self.starts or 1) > 1
 
+    def under_shift(
+        self, *, ratio: float | None = None, total_variation: float | None = None, kl: float | None = None
+    ) -> "Certificate":
+        """The same threshold, with its risk under another distribution Q than the sampled one, P.
+
+        It holds for all such Q at once, so you may choose the assumption after seeing the certificate.
+        Nothing here checks that your Q meets it. Give exactly one argument.
+
+        Parameters
+        ----------
+        ratio
+            Q makes no event more than this many times as likely as P does. At least 1.
+        total_variation
+            No event's probability differs by more than this.
+        kl
+            The Kullback-Leibler divergence KL(Q || P) is at most this, in nats.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> found = certify.holdout(model, [0, 0, 0, 0], model.sample(500, seed=1), risk=0.05)
+        >>> found.under_shift(ratio=2).risk <= 0.1
+        True
+        """
+        options = {"ratio": ratio, "total_variation": total_variation, "kl": kl}
+        if len(given := [pair for pair in options.items() if pair[1] is not None]) != 1:
+            raise ValueError("give exactly one of ratio, total_variation and kl")
+        if self.shift is not None:
+            raise ValueError(
+                "this certificate is under a shift already: ask the original one for the whole shift"
+            )
+        shift = checked_shift(*given[0])
+        return replace(self, risk=shifted_risk(self.risk, *shift), lower_risk=None, shift=shift)
+
     def __str__(self) -> str:
         """One sentence, with every number rounded toward the safe side; and then any caveats."""
         return " Caveat: ".join([self._sentence, *self.caveats])
 
     @property
     def _sentence(self) -> str:
-        subject = "the value of each one's own best policy" if self.existence else "this policy's value"
+        subject = "the value of each one's own best policy" if self.existence else QUANTITIES[self.quantity]
+        drawn = "drawn like these" if self.shift is None else shifted_words(*self.shift)
+        where = f"on all but {format_risk(self.risk)} of environments {drawn}"
+        if self.quantity.startswith("episode"):
+            where = (
+                f"in all but {format_risk(self.risk)} of single episodes, each in a new environment {drawn}"
+            )
         sentence = (
-            f"confidence {format_confidence(self.beta)}, on all but {format_risk(self.risk)} of environments "
-            f"drawn like these, {subject}{scope_of(self)} is at {'least' if self.maximise else 'most'} "
-            f"{format_threshold(self.threshold, self.maximise)}"
+            f"confidence {format_confidence(self.beta)}, {where}, {subject}{scope_of(self)} is at "
+            f"{'least' if self.maximise else 'most'} {format_threshold(self.threshold, self.maximise)}"
         )
         if self.lower_risk:
             sentence += f", and on at least {_percent(_rounded(self.lower_risk, 3, up=False))} it is not"
@@ -150,6 +207,7 @@ class Certificate:
         if math.isinf(self.threshold):
             fields["threshold"] = "Infinity" if self.threshold > 0 else "-Infinity"
         fields |= {"bound": self.bound and list(self.bound), "caveats": list(self.caveats)}
+        fields["shift"] = self.shift and list(self.shift)
         return fields | {"meets_bound": self.meets_bound, "statement": str(self), "version": _VERSION}
 
     @classmethod
@@ -177,6 +235,10 @@ class Certificate:
                 raise ValueError(f"the certificate's {name} cannot be a {type(fields[name]).__name__}")
         if fields["bound"] is not None and len(fields["bound"]) != 2:
             raise ValueError("the certificate's bound must be a relation and a number")
+        if (shift := fields.get("shift")) is not None and not (
+            isinstance(shift, list | tuple) and len(shift) == 2
+        ):
+            raise ValueError("the certificate's shift must be a kind and a number")
         within("discount", fields["discount"], 0, 1, "(]")
         within("spread", fields["spread"], 0, 1, "[)")
         return cls(**fields)
@@ -184,8 +246,13 @@ class Certificate:
 
 def scope_of(claim: Any) -> str:
     """All that the value of a certificate or an average is of, in brackets."""
-    parts = [f"{_RETURN}, truncated or not"] * (claim.objective == _RETURN)
-    if getattr(claim, "manner", None):
+    parts = ["the shortfall of its value from the best possible there"] * (claim.quantity == "regret")
+    if claim.objective == _RETURN:
+        is_single = claim.quantity.startswith("episode")
+        parts.append(f"{'the sum of its rewards' if is_single else _RETURN}, truncated or not")
+    elif claim.objective.startswith(CHANCE):
+        parts.append(claim.objective)
+    if claim.manner:
         parts.append(f"played {claim.manner}")
     if claim.horizon is not None:
         parts.append(f"within {claim.horizon:,} step{'s' * (claim.horizon != 1)}")

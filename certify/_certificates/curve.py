@@ -11,22 +11,16 @@ This holds for any rising limits. So they may be found roughly, as long as the s
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
-from upmdp_gym._envs import ModelLike, model_of
 
 from .._binomial import rounding
-from .._policies import as_policy
-from .._values import TOLERANCE
 from .certificate import Certificate, format_confidence, format_risk
-from .holdout import Measured, measure
-from .order_statistics import checked_threshold, misses, safe_values
+from .order_statistics import checked_threshold, misses
 from .truncation import Probe, with_truncation
 
 _KNOTS = 1500  # limits that are computed from each end; those between are interpolated
@@ -39,7 +33,7 @@ class RiskCurve:
     So a point may be chosen after looking at the curve. `certificate` states one.
     """
 
-    thresholds: Floats  # (N,), read-only: the safe values, from the worst to the best
+    thresholds: Floats  # (N,), read-only: the safe values or limits, from the worst to the best
     risks: Floats  # (N,), read-only and rising
     _first: Certificate = field(repr=False)  # without the caveat on truncation, which varies along it
     _probe: Probe | None = None
@@ -74,35 +68,6 @@ class RiskCurve:
     def __repr__(self) -> str:
         doubt = "" if self.rigorous else ", not rigorous"
         return f"<RiskCurve: {len(self.risks):,} points at confidence {format_confidence(self.beta)}{doubt}>"
-
-
-def risk_curve(
-    model: ModelLike,
-    policy: Any,
-    scenarios: Any,
-    *,
-    beta: float = 1e-5,
-    tolerance: float = TOLERANCE,
-    independent: bool = False,
-    threads: int | None = None,
-    client: Any = None,
-) -> RiskCurve:
-    """Threshold against risk, under the conditions of `holdout`. Each point is a little more cautious."""
-    model = model_of(model)
-    where = {"threads": threads, "client": client}
-    found = measure(model, as_policy(model, policy), scenarios, {"beta": beta}, independent, tolerance, where)
-    return curve_of(model, found)
-
-
-def curve_of(model: UPMDP, found: Measured) -> RiskCurve:
-    """The curve of a hold-out certificate's values, at that certificate's beta."""
-    safe = np.sort(safe_values(model, found.values, found.errors))
-    thresholds = safe if model.maximise else safe[::-1]
-    risks = simultaneous_risks(len(safe), found.certificate.beta)
-    thresholds.flags.writeable = risks.flags.writeable = False
-    fields: dict[str, Any] = {"threshold": thresholds[0], "risk": risks[0], "support": 1, "discarded": 0}
-    first = replace(found.certificate, method="risk_curve", caveats=found.caveats, **fields)
-    return RiskCurve(thresholds, risks, first, found.probe)
 
 
 def simultaneous_risks(n: int, beta: float) -> Floats:

@@ -1,6 +1,7 @@
 """Whether scenarios can count as independent draws that a policy has not seen."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,14 @@ def check_independent(
     if independent:
         return None
     return scenarios._doubt or next(filter(None, (_dependence(scenarios, s, model) for s in training)), None)
+
+
+def nonempty(model: UPMDP | Family, given: Any) -> Scenarios:
+    """`given` as scenarios, of which there must be at least one."""
+    scenarios = given if isinstance(given, Scenarios) and isinstance(model, UPMDP) else model.scenarios(given)
+    if not len(scenarios):
+        raise ValueError("there are no scenarios: at least one is needed")
+    return scenarios
 
 
 def _dependence(scenarios: Scenarios, seen: Provenance, model: UPMDP | Family | None) -> str | None:

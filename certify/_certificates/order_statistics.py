@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from .._values import LEAST_SIGNED_ERROR
 from .certificate import Certificate, format_confidence, format_risk, subject_of
 
 _GAMMA, _MOST_GAMMA = 0.05, 0.4
+# A rule is chosen once to check the arguments early, and again when the evidence is in.
+_most_discards = lru_cache(64)(bounds.most_discards)
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class Rule:
     ) -> "Rule":
         """The rule for a user's arguments, which are checked before any time goes into evaluation.
 
-        A positive `gamma` is a wish. With `risk` the rule takes what the discards leave of that risk.
-        Without, the user pays for it in risk, so it is small.
+        `gamma` is the share of `risk` to set aside for limits that may be wrong; the rule adds what the
+        discards leave over. With no `risk` to share, it would raise the certificate's, so it is kept small.
         """
         n, beta = whole("the number of scenarios", n, 1), within("beta", beta, 0, 1)
         options = {"risk": risk, "discard": discard, "threshold": threshold}
@@ -56,13 +59,13 @@ class Rule:
             return cls(n, beta, threshold=checked_threshold(threshold), gamma=min(gamma, _GAMMA))
         if risk is not None:
             risk = within("risk", risk, 0, 1)
-            if (discard := bounds.most_discards(n, risk, beta)) < 0:
+            if (discard := _most_discards(n, risk, beta)) < 0:
                 raise ValueError(
                     f"risk {risk} at confidence {format_confidence(beta)} needs {_needed(risk, beta)} "
                     f"scenarios; with {n:,} the least risk is {format_risk(bounds.holdout(n, 0, beta))}"
                 )
             if gamma:
-                discard = max(0, bounds.most_discards(n, risk * (1 - gamma), beta))
+                discard = max(0, _most_discards(n, risk * (1 - gamma), beta))
                 spare = 1 - bounds.holdout(n, discard, beta) / risk - 1e-14
                 if spare <= 0:
                     raise ValueError(

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from upmdp_gym import UPMDP
-from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._arrays import Floats
 from upmdp_gym._dynamics import enclosure, parameter_box
-
-from .._betting import means_at_least
 
 
 def checked_returns(returns: Any) -> tuple[float, float]:
@@ -27,7 +25,7 @@ def checked_returns(returns: Any) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class ReturnRange:
-    """What any episode's return lies within. Its worse end is finite."""
+    """What any episode's return lies within. Limits need its worse end to be finite."""
 
     low: float
     high: float
@@ -37,12 +35,17 @@ class ReturnRange:
     def given(cls, returns: Any, maximise: Any) -> "ReturnRange":
         if not isinstance(maximise, bool | np.bool_):
             raise ValueError(f"maximise must be True or False; got {maximise!r}")
-        if returns is None or not abs(checked_returns(returns)[not maximise]) < 1e100:
+        low, high = (-math.inf, math.inf) if returns is None else checked_returns(returns)
+        return cls(low, high, bool(maximise))
+
+    def require_worst(self) -> None:
+        if not abs(self.worst) < 1e100:
             raise ValueError(
-                f"episodes need the {'least' if maximise else 'greatest'} return that any could give: state "
-                "it as returns=(low, high). It cannot be taken from the sample"
+                f"episodes need the {'least' if self.maximise else 'greatest'} return that any could give, "
+                "to bound an expected return: state it as returns=(low, high). It cannot be taken from the "
+                "sample. Or say with success= what counts as a success, or ask for episode_certificate(), "
+                "which needs no range"
             )
-        return cls(*checked_returns(returns), bool(maximise))
 
     def check(self, returns: Floats, fault: Callable[[int, str], ValueError]) -> None:
         low, high = self.low - 1e-12 * abs(self.low), self.high + 1e-12 * abs(self.high)  # a sum's rounding
@@ -52,14 +55,17 @@ class ReturnRange:
                 place, f"the return {returns[place]:.15g} is outside returns=({self.low:g}, {self.high:g})"
             )
 
-    def limits(self, group: Ints, returns: Floats, gamma: float) -> Floats:
-        """For each group: a limit that is better than its expected return with probability `gamma`."""
-        sign = 1 if self.maximise else -1
-        gains = means_at_least(group, (sign * (returns - self._extreme)).clip(0, 1e200), gamma)
-        return self._extreme + sign * (gains - 1e-11 * (gains + abs(self._extreme))).clip(0)
+    def gains(self, returns: Floats) -> Floats:
+        """How much better than the worst each is."""
+        return np.asarray((returns - self.worst if self.maximise else self.worst - returns).clip(0, 1e200))
+
+    def limits(self, gains: Floats) -> Floats:
+        """Undoes `gains`, and rounds toward the worse end."""
+        safe = (gains - 1e-11 * (gains + abs(self.worst))).clip(0)
+        return np.asarray(self.worst + safe if self.maximise else self.worst - safe)
 
     @property
-    def _extreme(self) -> float:
+    def worst(self) -> float:
         return self.low if self.maximise else self.high
 
 

@@ -2,10 +2,11 @@
 
 from .collect import collect
 from .game import Game, plain_env, subject_and_env
-from .playing import Played, play_evenly
-from .remote import elsewhere
+from .playing import play_evenly
 from .rollout import Rate, Rollouts, rollout
+from .runner import Played
 from .tally import Tally, Trajectory
+from .venue import Venue
 
 __all__ = [
     "Game",
@@ -14,8 +15,8 @@ __all__ = [
     "Rollouts",
     "Tally",
     "Trajectory",
+    "Venue",
     "collect",
-    "elsewhere",
     "plain_env",
     "play_evenly",
     "rollout",

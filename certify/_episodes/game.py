@@ -1,5 +1,7 @@
 """Who plays where: a policy's actor, the model or family, and the wrappers that the policy sees through."""
 
+import hashlib
+import pickle
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +14,16 @@ from upmdp_gym._layers import inherits, layers, library_name, step_limit, vector
 from upmdp_gym._model import check_memory
 
 from .._actors import Actor, Network, actor_for, is_table
-from .._policies import Policy, as_policy, fingerprint, has_memory, scenarios_in, training_of
+from .._policies import (
+    Policy,
+    as_policy,
+    fingerprint,
+    has_memory,
+    mixture,
+    scenarios_in,
+    training_of,
+    unfolded,
+)
 from .seats import FamilySeat, ModelSeat, Seat, least
 
 # Only these may be left out, so that several episodes can be played at once.
@@ -102,6 +113,17 @@ class Game:
         if not (is_bare and self.actor.batches and env.render_mode is None):
             self.seen = env
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Those that a resumed call must share, beside what a replay shows."""
+        settings = {"environment": self.subject.name, "time limit": self.limit, "success": self._key}
+        if isinstance(model := self.subject, UPMDP):
+            settings["property"] = repr((model.objective, model.discount, model.spread, model.horizon))
+        if isinstance(model, UPMDP) and self.table is not None:
+            played = [(weight, table.tobytes()) for weight, table in mixture(*unfolded(model, self.table))]
+            settings["policy"] = hashlib.sha256(pickle.dumps(played, 4)).hexdigest()
+        return settings | {"manner of play": self.actor.manner}
+
     def scenario(self, scenarios: Scenarios, position: int) -> Any:
         """In the form that `seat` takes."""
         if isinstance(self.subject, Family):
@@ -112,7 +134,8 @@ class Game:
         """The caller closes it."""
         if isinstance(self.subject, Family):
             own = self.subject._make(scenario)
-            return FamilySeat(position, own, scenario, self.seen, self.limit, self._key)
+            self.subject._check_normalisers(own, scenario)
+            return FamilySeat(position, own, scenario, self.seen, self.limit, self._key, self.subject._lends)
         assert self.limit is not None
         return ModelSeat(position, self.subject, scenario, self._base, self.seen, self.limit, self.keep)
 

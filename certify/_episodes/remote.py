@@ -11,8 +11,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from itertools import islice
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any
 
@@ -32,27 +31,37 @@ _LIBRARY_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 _held = threading.local()  # in a worker: the last job, unpacked
 
 
+@dataclass
 class Remote:
     """`submit(function, *arguments)` gives a future, `wait` those that are done, and `share` sends bytes."""
 
-    def __init__(
-        self, size: int, submit: Callable[..., Any], wait: Callable[..., Any], share: Callable[[bytes], Any]
-    ) -> None:
-        self.size, self._submit, self._wait, self._share = size, submit, wait, share
-        self._sent: tuple[object, str, Any] | None = None
+    size: int  # how many tasks can run at once
+    submit: Callable[..., Any]
+    wait: Callable[..., Any]
+    share: Callable[[bytes], Any]
+    joins_in: bool = False  # whether this process is one of the workers, and so busy while the others start
+    _sent: tuple[object, str, Any] | None = None
 
-    def map(self, job: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
-        """`job(task)` for each, as they finish."""
+    def map(self, job: Callable[[Any], Any], tasks: Iterable[Any], count: int) -> Iterator[Any]:
+        """`job(task)` for each of the `count` tasks, as they finish."""
         if self._sent is None or self._sent[0] is not job:
-            self._sent = job, uuid.uuid4().hex, self._share(_packed((job, _registered())))
-        tasks, waiting = iter(tasks), set[Any]()
+            self._sent = job, uuid.uuid4().hex, self.share(_packed((job, _registered())))
+        tasks, waiting, others = iter(tasks), set[Any](), self.size - self.joins_in
         try:
-            while True:
-                for task in islice(tasks, _AHEAD * self.size + 1 - len(waiting)):
-                    waiting.add(self._submit(_work, *self._sent[1:], _packed(task)))
-                if not waiting:
-                    return
-                done, waiting = map(set, self._wait(waiting, return_when="FIRST_COMPLETED"))
+            while count or waiting:
+                # Near the end, a task that waits behind another would leave this process idle.
+                while count and len(waiting) < others * (_AHEAD if count > self.size else 1):
+                    if self.joins_in and count == 1:
+                        break
+                    waiting.add(self.submit(_work, *self._sent[1:], _packed(next(tasks))))
+                    count -= 1
+                if self.joins_in and count:
+                    count -= 1
+                    yield job(next(tasks))
+                    done = {future for future in waiting if future.done()}
+                else:
+                    done = set(self.wait(waiting, return_when="FIRST_COMPLETED")[0])
+                waiting -= done
                 yield from (future.result() for future in done)
         finally:
             for future in waiting:
@@ -79,7 +88,7 @@ def elsewhere(workers: int | None, client: Any) -> Iterator[Remote | None]:
         yield None
     else:
         with _processes(workers) as pool:
-            yield Remote(workers, pool.submit, futures.wait, bytes)
+            yield Remote(workers, pool.submit, futures.wait, bytes, joins_in=True)
 
 
 @contextmanager
@@ -87,19 +96,31 @@ def _processes(workers: int) -> Iterator[Any]:
     """loky's, which need no main guard. Each has its share of the cores, and ends if this process dies."""
     import loky
 
-    threads = str(max(1, loky.cpu_count() // workers))
+    threads, torch = max(1, loky.cpu_count() // workers), sys.modules.get("torch")
+    before = torch and torch.get_num_threads()
     pool = loky.ProcessPoolExecutor(
-        workers,
-        env={name: os.environ.get(name, threads) for name in _LIBRARY_THREADS},
+        workers - 1,
+        env={name: os.environ.get(name, str(threads)) for name in _LIBRARY_THREADS},
         initializer=_follow,
         initargs=(os.getpid(),),
     )
     try:
+        if torch:
+            torch.set_num_threads(min(threads, before or 1))
+        pool.submit(_start, torch is not None)
         yield pool
     except loky.BrokenProcessPool as error:
         raise ChildProcessError("a worker died, perhaps for lack of memory or in the simulator") from error
     finally:
         pool.shutdown(kill_workers=True)
+        if torch:
+            torch.set_num_threads(before)
+
+
+def _start(with_torch: bool) -> None:
+    """Gets the imports under way, while episodes are being replayed."""
+    if with_torch:
+        __import__("torch")
 
 
 def _follow(parent: int) -> None:

@@ -5,26 +5,28 @@ played before it or beside it, shows that. A replay can find a fault, but cannot
 """
 
 import copy
+import hashlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from upmdp_gym import Family
 from upmdp_gym._layers import layers
 from upmdp_gym._simulators import numbers_in
 
 from .._actors import generators_in, state_of
 from .._policies import reachable
+from .rewards import rewarding
 from .seats import Seat
 from .session import Idle, Seating, Session, Turn
 
 _LEAST_STEPS, _FEWEST, _MOST = 32, 2, 32  # steps in all, and episodes
-_SHARE = 16  # episodes of the run for each that is replayed
+_COPIES = 4  # that are compared, since a constructor may draw among few values
+_SHARE = 16  # episodes of the run for each step that is recorded
 
 _REMEMBERS = (
     "the policy, or a wrapper that it sees through, played one seed in two ways, so it may keep a memory "
@@ -55,6 +57,10 @@ class Findings:
     seating: Seating
     reason: str | None = None  # why the episodes may not be independent and alike
     caveats: tuple[str, ...] = ()
+    rewarding: tuple[str, str] = (
+        "",
+        "",
+    )  # the wrappers inside and outside the factory that could change rewards
 
 
 @dataclass
@@ -86,35 +92,41 @@ class Replay:
 
     def __init__(self, session: Session, turn: Turn, other: Turn | None, total: int) -> None:
         self._session, self._actor, self._turn, self._other = session, session.game.actor, turn, other
-        self._steps, self._episodes = max(_LEAST_STEPS, total // 2), min(_MOST, max(4, total // _SHARE))
+        self._steps, self._episodes = max(_LEAST_STEPS, total // _SHARE), min(_MOST, max(4, total // _SHARE))
         self._tapes: list[_Tape] = []
+        self.mark = ""  # differs, as far as a few episodes show, for another policy or environment
 
     def findings(self, lanes: int) -> Findings:
         """`lanes` is the most that the actor may be given. The seats that it opens stay open, if they can."""
         session, seat = self._session, self._session.seat(self._turn)
-        if isinstance(family := session.game.subject, Family) and seat.own is not None:
-            family._check_normalisers(seat.own, self._turn.scenario)
         self._actor.check(seat.env)
-        draws = self._record(seat, lanes)
+        if (memories := self._actor.memories) is not None and memories.in_doubt:
+            with memories.watched():
+                self._tape(seat, session.seeds.spare(0), self._asking(seat, lanes))
+        draws, wrappers = self._record(seat, lanes), (rewarding(seat.own), rewarding(session.game.seen))
+        self.mark = hashlib.sha256(b"".join(part for tape in self._tapes for part in tape.trace)).hexdigest()
         seen = [numbers_in(one) for tape in self._tapes for one in tape.observations]
         doubt, caveats = self._actor.misgivings(seat.env, seen)
         reason, caveat = self._pinned()
-        if self._repeats_in_company(seat, lanes, draws):
+        first = self._tapes[:1]
+        repeats = _alike(first, [self._tape(seat, first[0].seed, self._asking(seat, lanes))])
+        if repeats and self._repeats_in_company(seat, lanes, draws):
             seating = Seating(lanes, in_waves=draws or lanes == 1)
         else:
             session.vacate_all()
-            seating, (fault, caveat) = Seating(separate=False), self._alone(caveat)
+            seating, (fault, caveat) = Seating(separate=False), self._alone(caveat, repeats)
             reason = reason or fault
-        return Findings(seating, reason or doubt, caveats + (() if caveat is None else (caveat,)))
+        return Findings(seating, reason or doubt, caveats + (() if caveat is None else (caveat,)), wrappers)
 
+    @cached_property
     def is_remade_alike(self) -> bool:
-        """Whether a second object from the factory plays as the first does, under the same seeds."""
+        """Whether new objects from the factory play alike, under the same seeds."""
         self._session.vacate_all()
         passes = []
-        for _ in range(2):
+        for _ in range(_COPIES):
             with closing(self._session.new_seat(self._turn, 0)) as seat:
                 passes.append(self._again(seat, 1))
-        return _alike(*passes)
+        return all(_alike(passes[0], other) for other in passes[1:])
 
     def _record(self, seat: Seat, lanes: int) -> bool:
         """Fills the tapes. Whether anything drew from the generators that all episodes share."""
@@ -152,6 +164,7 @@ class Replay:
                 break
             tape.observations.append(_kept(seat.observation))
             tape.actions.append(_kept(action := choose()))
+            tape.trace.append(numbers_in(tape.actions[-1]).tobytes())
             going = seat.step(action)
         tape.last = {path: state_of(one) for path, one in tape.generators.items()}
         return tape
@@ -170,12 +183,12 @@ class Replay:
                 return False
             self._actor.check(neighbour.env)
         again = []
-        for tape in self._tapes[::-1]:
+        for tape in self._tapes[:0:-1]:
             ask = self._asking(seat, lanes, others)
             if neighbour is not None and not _must_end(neighbour):
                 ask = partial(self._disturbed, ask, seat, neighbour)
             again.append(self._tape(seat, tape.seed, ask))
-        return _alike(self._tapes[::-1], again)
+        return _alike(self._tapes[:0:-1], again)
 
     def _disturbed(self, ask: Callable[[], Any], seat: Seat, neighbour: Seat) -> Any:
         """Resets the neighbour in mid-episode.
@@ -187,11 +200,11 @@ class Replay:
                 neighbour.begin(self._session.game.keep, self._session.seeds.spare(_MOST + seat.decisions))
         return ask()
 
-    def _alone(self, caveat: str | None) -> tuple[str | None, str | None]:
+    def _alone(self, caveat: str | None, repeated: bool) -> tuple[str | None, str | None]:
         """A reason or a caveat, if episodes do not repeat even when they are played one at a time."""
         with closing(self._session.new_seat(self._turn, 0)) as seat:
             self._record(seat, 1)
-            if _alike(self._tapes, self._again(seat, 1)):
+            if repeated and _alike(self._tapes, self._again(seat, 1)):
                 return None, caveat
             if seat.own is None:
                 return _REMEMBERS, caveat

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-from tqdm import tqdm
-
 from upmdp_gym import UPMDP, Family
 from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike
@@ -14,10 +12,12 @@ from upmdp_gym._envs import ModelLike
 from .. import bounds
 from .._betting import mean_at_least
 from .game import Game, subject_and_env
-from .playing import Played, play_evenly
+from .playing import play_evenly
+from .runner import Played
 from .seeds import stream
 from .tabular import play_table
 from .tally import Tally, Trajectory
+from .venue import Venue
 
 
 @dataclass(frozen=True)
@@ -95,13 +95,14 @@ def rollout(
         subject, policy, env, limit=max_episode_steps, batched=batched, stochastic=stochastic, keep=keep
     )
     tally = Tally(len(scenarios), episodes, keep)
-    with tqdm(desc="Playing", total=tally.total, leave=False, disable=None if progress else True) as bar:
-        if game.table is None:
-            played = play_evenly(game, scenarios, tally, seed, None, bar.update)
-        else:
-            assert isinstance(subject, UPMDP) and game.limit is not None
-            play_table(subject, game.table, scenarios, tally, stream(seed), game.limit, bar.update)
-            played = Played(frozenset([game.limit]))
+    venue = Venue(None if progress else False)
+    if game.table is None:
+        played = play_evenly(game, scenarios, tally, seed, venue)
+    else:
+        assert isinstance(subject, UPMDP) and game.limit is not None
+        with venue.opened(game, scenarios, tally.total) as facilities:
+            play_table(subject, game.table, scenarios, tally, stream(seed), game.limit, facilities.advance)
+        played = Played(frozenset([game.limit]))
 
     counts = tally.successes, tally.truncated, tally.undecided
     rate = partial(_rate, beta, tally.reported)

@@ -1,88 +1,153 @@
 """Plays a game's episodes, here or elsewhere, after a replay has checked how they may be played."""
 
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from upmdp_gym import Scenarios
-from upmdp_gym._checks import listing
 
 from .game import Game
-from .remote import Remote
 from .replay import Replay
+from .rewards import rescaling_caveats
 from .seeds import Seeds
-from .session import MOST_LANES, Notes, Seating, Session, Turn
+from .session import MOST_LANES, Seating, Session, Turn
 from .tally import Outcome
+from .venue import Facilities
 
-_TASKS = 8  # for each worker, so that none is left alone with a long one
-_MOST_IN_TASK = 4096  # episodes
+_TASKS = 16  # for each worker, so that none is left alone with a long one
+_MOST_IN_TASK = 256  # episodes that are played one at a time
+_UNALIKE = (
+    "two environments from the factory played one scenario and seed differently, and some had to be made "
+    "again, so a scenario's episodes are not all of one environment: make its random choices in reset(), "
+    "from self.np_random"
+)
+
+Record = Callable[[Outcome], object]
+
+
+@dataclass(frozen=True)
+class Played:
+    """What a certificate from some episodes must say of them."""
+
+    limits: frozenset[int | None]  # the time limits that they had
+    reason: str | None = None
+    caveats: tuple[str, ...] = ()
 
 
 class Runner:
-    """Use `running`. `reason` and `caveats` say what a certificate from these episodes must."""
+    """Made by `running`. With `revisits`, a scenario may have turns in several calls of `play`."""
 
     def __init__(
-        self, session: Session, scenarios: Scenarios, total: int, lanes: int, remote: Remote | None
+        self,
+        session: Session,
+        scenarios: Scenarios,
+        total: int,
+        lanes: int,
+        facilities: Facilities,
+        revisits: bool,
     ) -> None:
-        self._session, self._scenarios, self._remote, self._total = session, scenarios, remote, total
+        self._session, self._scenarios, self._total, self._revisits = session, scenarios, total, revisits
+        self.remote, self._journal, self._advance = facilities
+        self._limits: set[int | None] = set()
+        self._rescaled = 0
         game = session.game
-        other = None if len(scenarios) == 1 else self.turn(_unlike_first(scenarios, lanes), ())
-        self.replay = Replay(session, self.turn(0, ()), other, total)
+        other = None if len(scenarios) == 1 else self._turn(_unlike_first(scenarios, lanes), ())
+        replay = Replay(session, self._turn(0, ()), other, total)
         can_batch = game.actor.batches and game.seen is None
-        self._findings = self.replay.findings(min(lanes, len(scenarios)) if can_batch else 1)
-        self.seating = session.seating = self._findings.seating
-        self._job = _Job(game, session.seeds, self.seating)
+        self._findings = replay.findings(min(lanes, len(scenarios)) if can_batch else 1)
+        self._seating = session.seating = self._findings.seating
+        self._reason = self._findings.reason or self._remaking(replay)
+        self._job = _Job(game, session.seeds, self._seating)
 
-    def turn(self, position: int, numbers: Any) -> Turn:
+    def _remaking(self, replay: Replay) -> str | None:
+        """Checks what it takes to make a scenario's environment again, wherever that will happen."""
+        journal, resumes = self._journal, bool(self._journal and self._journal.done)
+        if journal is not None:
+            journal.begin(replay.mark)
+            if resumes and journal.mark != replay.mark and replay.is_remade_alike:
+                raise journal.refusal("had another policy or environment, to judge by a replay")
+        must_remake = resumes or (self._revisits and not self._seating.separate)
+        if must_remake:
+            return None if replay.is_remade_alike else _UNALIKE
+        if self._revisits and self.remote is not None and not replay.is_remade_alike:
+            self.remote = None
+            warnings.warn(
+                "the factory's environments differ under one scenario and seed, so each must stay in one "
+                "process: this budget is played here",
+                stacklevel=2,
+            )
+        return None
+
+    def _turn(self, position: int, numbers: Sequence[int]) -> Turn:
         return Turn(position, self._session.game.scenario(self._scenarios, position), numbers)
 
-    def play(
-        self, turns: Iterable[Turn], n: int, record: Callable[[Outcome], object], *, stay: bool = False
-    ) -> None:
-        """There are `n` turns. Outcomes are recorded as they come, in no fixed order."""
-        session = self._session
-        if self._remote is None:
-            session.play(turns, record, stay=stay)
-            return
-        turns, size = iter(turns), self._task_size(n)
-        tasks = iter(lambda: list(islice(turns, size)), [])
-        for outcomes, notes in self._remote.map(self._job, tasks):
-            session.notes.add(notes)
-            for outcome in outcomes:
-                record(outcome)
+    def play(self, wanted: Iterable[tuple[int, Sequence[int]]], n: int, record: Record) -> None:
+        """`wanted` has `n` scenarios' positions, with their episodes' numbers.
 
-    def _task_size(self, n: int) -> int:
+        Outcomes come in no fixed order.
+        """
+
+        def keep(outcome: Outcome) -> None:
+            self._limits.add(outcome.limit)
+            self._rescaled |= outcome.rescaled
+            record(outcome)
+
+        def finish(outcome: Outcome) -> None:
+            if self._journal is not None:
+                if (outcome.position, outcome.number) in self._journal.done:
+                    return
+                self._journal.add(outcome)
+            self._advance(1)
+            keep(outcome)
+
+        if self._journal is not None and self._journal.done:
+            wanted = self._unfinished(wanted, self._journal.done, keep)
+            n = len(wanted)
+        turns = (self._turn(*pair) for pair in wanted)
+        if self.remote is None:
+            self._session.play(turns, finish, stay=self._revisits)
+        elif n:
+            size = self._task_size(n, self.remote.size)
+            for outcomes in self.remote.map(
+                self._job, iter(lambda: list(islice(turns, size)), []), -(-n // size)
+            ):
+                for outcome in outcomes:
+                    finish(outcome)
+
+    def _unfinished(
+        self, wanted: Iterable[tuple[int, Sequence[int]]], done: dict[tuple[int, int], Outcome], keep: Record
+    ) -> list[tuple[int, Sequence[int]]]:
+        """A wave that is partly done is played again whole, since its members share their random numbers."""
+        wanted, left = iter(wanted), list[tuple[int, Sequence[int]]]()
+        while block := list(islice(wanted, self._seating.lanes if self._seating.in_waves else 1)):
+            missing = set()
+            for position, numbers in block:
+                for wave, number in enumerate(numbers):
+                    if (outcome := done.get((position, number))) is None:
+                        missing.add(wave)
+                    else:
+                        keep(outcome)
+            waves = sorted(missing)
+            left += [(position, [numbers[wave] for wave in waves]) for position, numbers in block if waves]
+        return left
+
+    def _task_size(self, n: int, workers: int) -> int:
         """In turns. A wave must have the same members wherever it is played, and a batch should be full."""
-        assert self._remote is not None
-        lanes, workers = self.seating.lanes, self._remote.size
-        if lanes > 1 and self.seating.in_waves:
+        lanes = self._seating.lanes
+        if lanes > 1 and self._seating.in_waves:
             return lanes
         most = lanes if lanes > 1 else max(1, _MOST_IN_TASK * len(self._scenarios) // self._total)
-        rounds = max(-(-n // (most * workers)), 1 if lanes > 1 else _TASKS)
-        return -(-n // (rounds * workers))
+        fewest = 1 if lanes > 1 else 2 if self._revisits else _TASKS
+        return -(-n // (max(-(-n // (most * workers)), fewest) * workers))
 
     @property
-    def reason(self) -> str | None:
-        return self._findings.reason
-
-    @property
-    def notes(self) -> Notes:
-        """Complete once `running` has ended."""
-        return self._session.notes
-
-    @property
-    def caveats(self) -> tuple[str, ...]:
-        if not self.notes.rescaling:
-            return self._findings.caveats
-        return (
-            *self._findings.caveats,
-            f"The returns are those of the factory's wrappers ({listing(sorted(self.notes.rescaling))}), "
-            "which change the environment's own rewards. To certify those, leave such wrappers out of the "
-            "factory.",
-        )
+    def played(self) -> Played:
+        caveats = self._findings.caveats + rescaling_caveats(self._rescaled, *self._findings.rewarding)
+        return Played(frozenset(self._limits), self._reason, caveats)
 
 
 @contextmanager
@@ -91,14 +156,16 @@ def running(
     scenarios: Scenarios,
     seed: int,
     total: int,
-    remote: Remote | None = None,
+    facilities: Facilities,
+    *,
     lanes: int = MOST_LANES,
+    revisits: bool = False,
 ) -> Iterator[Runner]:
     """For about `total` episodes in all, of which at most `lanes` are played at once."""
     with ExitStack() as here:
         session = here.enter_context(Session(game, Seeds(seed, len(scenarios)), Seating()).opened())
-        runner = Runner(session, scenarios, total, lanes, remote)
-        if remote is not None:
+        runner = Runner(session, scenarios, total, lanes, facilities, revisits)
+        if runner.remote is not None:
             here.close()  # a worker may be a thread of this process, which needs the generators
         yield runner
 
@@ -113,12 +180,12 @@ class _Job:
     """What a worker gets once, and calls with each task."""
 
     def __init__(self, game: Game, seeds: Seeds, seating: Seating) -> None:
-        self._parts: Any = game, seeds, seating
+        self._parts = game, seeds, seating
         self._session: Session | None = None
 
-    def __call__(self, turns: list[Turn]) -> tuple[list[Outcome], Notes]:
+    def __call__(self, turns: list[Turn]) -> list[Outcome]:
         self._session = self._session or Session(*self._parts)
         outcomes: list[Outcome] = []
         with self._session.opened() as session:
             session.play(turns, outcomes.append)
-        return outcomes, session.notes
+        return outcomes

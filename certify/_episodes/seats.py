@@ -4,7 +4,6 @@ What counts is read beneath the wrappers that the policy sees through, so that t
 """
 
 import copy
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -14,6 +13,7 @@ import gymnasium as gym
 from upmdp_gym import UPMDP, Scenarios, UPMDPEnv
 from upmdp_gym._layers import frozen, step_limit
 
+from .rewards import INSIDE, OUTSIDE, differ, metered
 from .tally import MOST_KEPT, Outcome, Trajectory
 
 ENDLESS = 1_000_000  # steps in an episode that has no time limit
@@ -26,7 +26,6 @@ class Seat:
     env: gym.Env[Any, Any]
     observation: Any
     own: gym.Env[Any, Any] | None = None  # the factory's object
-    rescaled = False  # whether its wrappers were seen to change an episode's return
 
     def __init__(self, position: int, seen: gym.Env[Any, Any] | None, limit: int | None) -> None:
         self.position, self.limit, self._seen = position, limit, seen
@@ -36,6 +35,7 @@ class Seat:
         self.number, self.seed = number, seed
         self.decisions = self.steps = 0
         self.earned, self.over, self._begun = 0.0, False, False
+        self._shown = 0.0  # the rewards that the outermost wrapper gave
         if self._seen is None:
             self.observation = self._reset()[0]
             return
@@ -48,7 +48,10 @@ class Seat:
     def step(self, action: Any) -> bool:
         """Whether the episode goes on."""
         self.decisions += 1
-        self.observation, _, over, cut, _ = (self._step if self._seen is None else self._seen.step)(action)
+        self.observation, reward, over, cut, _ = (self._step if self._seen is None else self._seen.step)(
+            action
+        )
+        self._shown += float(reward)
         if self.decisions == ENDLESS and self.limit is None:
             raise ValueError(f"an episode lasted {ENDLESS:,} steps: give max_episode_steps")
         return not (over or cut or self.over or self.decisions == self.limit)
@@ -73,7 +76,10 @@ class Seat:
 
 
 class FamilySeat(Seat):
-    """Plays in `own`, and closes it. `key` is the entry of `info` that reports a success."""
+    """Plays in `own`, and closes it unless it is `borrowed`.
+
+    `key` is the entry of `info` that reports a success.
+    """
 
     own: gym.Env[Any, Any]
 
@@ -85,12 +91,14 @@ class FamilySeat(Seat):
         seen: gym.Env[Any, Any] | None,
         limit: int | None,
         key: str,
+        borrowed: bool,
     ) -> None:
         super().__init__(position, seen, least(limit, step_limit(own)))
         self.own, self.env, self._parameters, self._key = own, own if seen is None else seen, parameters, key
-        self._open.callback(own.close)
+        if not borrowed:
+            self._open.callback(own.close)
         self._open.enter_context(frozen(own))
-        self._meter = None if own is own.unwrapped else self._open.enter_context(_metered(own.unwrapped))
+        self._meter = None if own is own.unwrapped else self._open.enter_context(metered(own.unwrapped))
 
     def _reset(self) -> Any:
         if self._seen is not None:
@@ -112,43 +120,15 @@ class FamilySeat(Seat):
         return result
 
     def outcome(self) -> Outcome:
-        if self._meter is not None and not math.isclose(
-            self._meter.paid, self.earned, rel_tol=1e-5, abs_tol=1e-4
-        ):
-            self.rescaled = True
-        success = self._info.get(self._key)
-        success = None if success is None else bool(success)
-        return Outcome(self.position, self.number, self.earned, self.steps, success, not self._ended)
-
-
-class _Meter:
-    """Stands in for the innermost `step`, and adds up its rewards."""
-
-    def __init__(self, step: Any) -> None:
-        self.step, self.paid, self.users = step, 0.0, 0
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        result = self.step(*arguments, **keywords)
-        try:
-            self.paid += float(result[1])
-        except (TypeError, ValueError):  # such as a vector of rewards, which a wrapper then weighs
-            self.paid = math.nan
-        return result
-
-
-@contextmanager
-def _metered(base: Any) -> Iterator[_Meter]:
-    if isinstance(base.step, _Meter):  # the factory has returned this object before
-        yield base.step
-        return
-    before = vars(base).get("step")
-    base.step = meter = _Meter(base.step)
-    try:
-        yield meter
-    finally:
-        del base.step
-        if before is not None:
-            base.step = before
+        paid = self.earned if self._meter is None else self._meter.paid
+        rescaled = INSIDE * differ(paid, self.earned, self.steps) | OUTSIDE * differ(
+            self._shown, self.earned, self.steps
+        )
+        success = None if (reported := self._info.get(self._key)) is None else bool(reported)
+        cut = not self._ended
+        return Outcome(
+            self.position, self.number, self.earned, self.steps, success, cut, self.limit, rescaled
+        )
 
 
 class ModelSeat(Seat):
@@ -201,7 +181,9 @@ class ModelSeat(Seat):
             last = self._last if self._log else self._base.state
             path = Trajectory(self.position, (*states, last), actions, rewards, self._success)
         cut = self._success is None
-        return Outcome(self.position, self.number, self.earned, self.steps, self._success, cut, path)
+        return Outcome(
+            self.position, self.number, self.earned, self.steps, self._success, cut, self.limit, 0, path
+        )
 
 
 @contextmanager

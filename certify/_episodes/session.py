@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
 import gymnasium as gym
-
-from upmdp_gym._layers import PASSIVE, layers, library_name
 
 from .._actors import Actor, Generators
 from .game import Game
@@ -40,18 +38,6 @@ class Seating:
     separate: bool = True  # whether several of the factory's environments may be open at once
 
 
-@dataclass
-class Notes:
-    """What was noticed along the way."""
-
-    limits: set[int | None] = field(default_factory=set)  # the time limits that were met
-    rescaling: set[str] = field(default_factory=set)  # the wrappers that may have changed rewards
-
-    def add(self, other: "Notes") -> None:
-        self.limits |= other.limits
-        self.rescaling |= other.rescaling
-
-
 class Idle(NamedTuple):
     """Fills a lane that has no episode, with a copy of another's observation."""
 
@@ -80,7 +66,7 @@ class Session:
     """Plays in this process. A scenario has one seat, from its first episode until it is vacated."""
 
     def __init__(self, game: Game, seeds: Seeds, seating: Seating) -> None:
-        self.game, self.seeds, self.seating, self.notes = game, seeds, seating, Notes()
+        self.game, self.seeds, self.seating = game, seeds, seating
         factory = getattr(game.subject, "_factory", None)
         self.generators = Generators([game.actor, game.seen, factory])
         self._seats: dict[int, Seat] = {}
@@ -89,13 +75,14 @@ class Session:
     def opened(self) -> Iterator["Session"]:
         with ExitStack() as stack:
             stack.enter_context(self.generators.borrowed())
+            stack.enter_context(self.game.actor.borrowed())
             if self.game.seen is not None:
                 stack.enter_context(lent(self.game.seen))
             stack.callback(self.vacate_all)
             yield self
 
     def play(self, turns: Iterable[Turn], record: Callable[[Outcome], object], *, stay: bool = False) -> None:
-        """With `stay` the seats are kept for later turns, if they can be."""
+        """All turns have as many episodes. With `stay` the seats are kept for later turns, if they can be."""
         turns, stay = iter(turns), stay and self.seating.separate
         if not self.seating.in_waves:
             lanes = [self._lane(turns, stay) for _ in range(self.seating.lanes)]
@@ -103,10 +90,9 @@ class Session:
             return
         while block := list(islice(turns, self.seating.lanes)):
             seats = [self.seat(turn) for turn in block]
-            for number in sorted(set().union(*(turn.numbers for turn in block))):
-                wave = [seat for seat, turn in zip(seats, block, strict=True) if number in turn.numbers]
-                self.generators.seed(self.seeds.of(wave[0].position, number))
-                lanes = [self._episodes(seat, [number]) for seat in wave]
+            for wave in zip(*(turn.numbers for turn in block), strict=True):
+                self.generators.seed(self.seeds.of(seats[0].position, wave[0]))
+                lanes = [self._episodes(seat, [number]) for seat, number in zip(seats, wave, strict=True)]
                 lanes += [iter(())] * (self.seating.lanes - len(wave))
                 play_lanes(self.game.actor, lanes, record)
             for turn in () if stay else block:
@@ -135,23 +121,9 @@ class Session:
 
     def vacate(self, position: int) -> None:
         if (seat := self._seats.pop(position, None)) is not None:
-            self.note(seat)
             seat.close()
 
     def vacate_all(self) -> None:
         with ExitStack() as stack:  # each is closed, though one may fail
             for position in self._seats:
                 stack.callback(self.vacate, position)
-
-    def note(self, seat: Seat) -> None:
-        self.notes.limits.add(seat.limit)
-        if seat.rescaled and seat.own is not None:
-            self.notes.rescaling |= _rewarding(seat.own)
-
-
-def _rewarding(env: gym.Env[Any, Any]) -> set[str]:
-    """The wrappers whose `step` could change a reward."""
-    harmless = {*PASSIVE, "Wrapper", "ObservationWrapper", "ActionWrapper"} - {"NormalizeReward"}
-    return {type(one).__name__ for one in layers(env) if library_name(one, "step") not in harmless} or {
-        "a wrapper"
-    }

@@ -1,5 +1,6 @@
 """What is counted and kept while episodes are played."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ class Outcome(NamedTuple):
     steps: int
     success: bool | None  # None if it was not reported, or a model's episode was cut short
     cut: bool  # whether it was truncated
+    limit: int | None = None  # the steps after which it would have been
+    rescaled: int = 0  # where wrappers changed its return: `rewards.INSIDE` and `OUTSIDE`
     trajectory: Trajectory | None = None
 
 
@@ -73,7 +76,7 @@ class Tally:
 
     def record(self, outcome: Outcome) -> None:
         """One that was cut short counts as truncated unless it had succeeded."""
-        position, number, earned, steps, success, cut, trajectory = outcome
+        position, number, earned, steps, success, cut, *_, trajectory = outcome
         if success:
             self.successes[position] += 1
         elif cut or success is None:
@@ -88,6 +91,14 @@ class Tally:
         if trajectory is not None:
             self.reserve(len(trajectory.actions))
             self.trajectories.append(trajectory)
+
+    def each(self, start: int) -> Iterator[Outcome]:
+        """Its episodes as far as it has kept them, with its scenarios numbered from `start`."""
+        assert self.outcomes is not None
+        returns = np.zeros(self.outcomes.shape) if self.returns is None else self.returns
+        for (place, number), success in np.ndenumerate(self.outcomes):
+            cut = bool(self.truncated[place] and not success)
+            yield Outcome(start + place, number, float(returns[place, number]), 0, bool(success), cut)
 
     def reserve(self, steps: int) -> None:
         """Make room for more steps of trajectories."""

@@ -22,7 +22,7 @@ from .policy import (
     unfolded,
     weighted_members,
 )
-from .references import attribute, has_memory, reachable, scenarios_in, training_of
+from .references import attribute, has_memory, names_in, reachable, scenarios_in, training_of
 from .renumbering import Renumbering, match_actions, match_states
 
 __all__ = [
@@ -55,6 +55,7 @@ __all__ = [
     "members",
     "mixture",
     "n_states",
+    "names_in",
     "reachable",
     "scenarios_in",
     "seeded_player",

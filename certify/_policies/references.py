@@ -125,7 +125,7 @@ def _named_by(function: Any) -> dict[Any, Any]:
     held = dict(zip(code.co_freevars, cells, strict=True)) | (function.__kwdefaults__ or {})
     held |= enumerate(function.__defaults__ or ())
     if not _is_installed(function):
-        held |= {name: function.__globals__[name] for name in _names(code) if name in function.__globals__}
+        held |= {name: function.__globals__[name] for name in names_in(code) if name in function.__globals__}
     return held
 
 
@@ -133,7 +133,7 @@ def _is_installed(function: Any) -> bool:
     return bool(function.__code__.co_filename.startswith(_INSTALLED))
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for inner in filter(inspect.iscode, code.co_consts):
-        yield from _names(inner)
+        yield from names_in(inner)

@@ -1,8 +1,8 @@
 """What a command prints or draws."""
 
-from .evidence import Evidence, subsample, with_curve
 from .no_promise import no_promise
 from .printing import Output, count
 from .ranking import ranking
+from .shown import Shown, subsample
 
-__all__ = ["Evidence", "Output", "count", "no_promise", "ranking", "subsample", "with_curve"]
+__all__ = ["Output", "Shown", "count", "no_promise", "ranking", "subsample"]

@@ -5,10 +5,9 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import certify
 from agents._run import INTERRUPTED
-from certify._certificates import measure
 from certify._policies import as_policy
-from certify._values import TOLERANCE
 from upmdp_gym import UPMDP
 
 from .._inputs import AgentChoice
@@ -26,15 +25,16 @@ def score(job: Job) -> Score:
     policy = _policy(job, model)
     seconds = time.process_time() - began
     fresh = model.sample(job.holdout, seed=0, start=job.samples)
-    found = measure(model, policy, fresh, {"beta": job.beta, "risk": RISK}, False, TOLERANCE, {})
-    if not found.certificate.rigorous:
-        raise ArithmeticError(f"the hold-out certificate is not rigorous: {found.certificate.reason}")
+    evidence = certify.measure(model, policy, fresh)
+    certificate = evidence.certificate(beta=job.beta, risk=RISK)
+    if not certificate.rigorous:
+        raise ArithmeticError(f"the hold-out certificate is not rigorous: {certificate.reason}")
     return Score(
         maximise=model.maximise,
         cpu_seconds=seconds,
-        threshold=found.certificate.threshold,
-        mean=float(found.values.mean()),
-        caveats=list(found.certificate.caveats),
+        threshold=certificate.threshold,
+        mean=float(evidence.values.mean()),
+        caveats=list(certificate.caveats),
     )
 
 

@@ -8,7 +8,7 @@ from .csv_header import shown
 from .csv_numbers import is_number
 from .csv_table import CsvTable, read_table, write_table
 from .labels import STATISTIC, TOTAL, Labels, whole_numbers
-from .text import read_text
+from .text import first_line, read_text
 from .unused_columns import Profile, Unused
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "copies_doubt",
     "distinct",
     "fingerprints",
+    "first_line",
     "is_number",
     "is_path",
     "is_synonym",

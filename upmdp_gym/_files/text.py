@@ -138,3 +138,11 @@ def _unmarked_utf16(data: bytes) -> str | None:
     if max(even, odd) <= max(4 * min(even, odd), min(len(data), 8192) // 16):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def first_line(path: str | os.PathLike[str]) -> str:
+    """Its start, if it is a plain file. Reading a pipe would use it up."""
+    if not os.path.isfile(path):
+        return ""
+    with open(path, "rb") as file:
+        return file.readline(1 << 16).decode("utf-8-sig", errors="replace")

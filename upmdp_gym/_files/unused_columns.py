@@ -28,6 +28,13 @@ class Profile:
     _firsts: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # a mark for each environment
     _pairs: int = 0  # of neighbouring rows
     _steps: int = 0  # those in which it rises by 1
+    _kinds: int = 0  # different values, in so many of the first rows
+    _sampled: int = 0
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it has several values, and its rows mostly share theirs with another."""
+        return len(self.values) > 1 and 3 * self._kinds <= 2 * self._sampled
 
     @property
     def counts_up(self) -> bool:
@@ -45,6 +52,8 @@ class Profile:
         """`environments` (N,) are coded in the order of first mention."""
         if len(self.values) <= _FEW:
             self.values |= dict.fromkeys(distinct(part.cells[place])[0][: _FEW + 1])
+        if not self._sampled:
+            self._kinds, self._sampled = len(np.unique(part.marks(place))), len(part)
         if not self.varies:
             marks, (codes, first) = part.marks(place), np.unique(environments, return_index=True)
             self._firsts = np.append(self._firsts, marks[first[codes >= len(self._firsts)]])

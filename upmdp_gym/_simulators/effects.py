@@ -1,8 +1,9 @@
 """Notices a parameter that does nothing, as when a factory sets an attribute on a wrapper."""
 
 import copy
+import operator
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
 from itertools import count, islice
 from typing import Any
@@ -15,11 +16,11 @@ from .._checks import listing
 from .._scenarios import Kinds, named
 from .snapshots import numbers_in
 
-_STEPS, _EPISODE = 2000, 250
+_GLANCE, _STEPS, _EPISODE = 30, 2000, 250
 _MOST_PARAMETERS = 32
 
 Maker = Callable[[Mapping[str, Any]], gym.Env[Any, Any]]
-Step = tuple[Floats, tuple[float, ...]]  # an observation, and the reward and ending that came with it
+Step = tuple[int, tuple[float, ...]]  # a hash of an observation, and the reward and ending that came with it
 
 
 def warn_of_idle_parameters(
@@ -49,23 +50,13 @@ def _shown(argument: Any) -> str:
 
 def _play_alike(make: Maker, one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     """Apart from any part of the observation that never changes, which may only repeat the parameter."""
-    with closing(make(one)) as first, closing(make(other)) as second:
-        if first.unwrapped is second.unwrapped or first.action_space != second.action_space:
-            return False  # nothing can be compared
-        return _agree(islice(_steps(first), _STEPS), _steps(second))
-
-
-def _agree(ours: Iterable[Step], theirs: Iterable[Step]) -> bool:
-    start: tuple[Floats, Floats] | None = None
-    for (seen, outcome), (other, its_outcome) in zip(ours, theirs, strict=False):
-        start = start or (seen, other)
-        if outcome != its_outcome or seen.shape != other.shape:
-            return False
-        differs = seen != other
-        if differs.any() and (
-            seen.shape != start[0].shape or (differs & ((seen != start[0]) | (other != start[1]))).any()
-        ):
-            return False
+    for length in _GLANCE, _STEPS:
+        # One after the other, since a factory may set something that all its environments share.
+        with closing(make(one)) as env:
+            space, ours = env.action_space, list(islice(_steps(env), length))
+        with closing(make(other)) as env:
+            if env.action_space != space or any(map(operator.ne, ours, _steps(env))):
+                return False
     return True
 
 
@@ -73,11 +64,17 @@ def _steps(env: gym.Env[Any, Any]) -> Iterator[Step]:
     """Without end, under seeds and random actions that are the same each time."""
     space = copy.deepcopy(env.action_space)
     space.seed(0)
-    for seed in count():
-        yield numbers_in(env.reset(seed=seed)[0]), ()
+    start = numbers_in(env.reset(seed=0)[0])
+
+    def changes(observation: Any) -> int:
+        seen = numbers_in(observation)
+        return hash((np.where(seen == start, np.nan, seen) if seen.shape == start.shape else seen).tobytes())
+
+    for seed in count(1):
+        yield changes(env.reset(seed=seed)[0]), ()
         for _ in range(_EPISODE):
             observation, reward, over, cut, _ = env.step(_legal(env, space))
-            yield numbers_in(observation), (float(reward), bool(over), bool(cut))
+            yield changes(observation), (float(reward), bool(over), bool(cut))
             if over or cut:
                 break
 

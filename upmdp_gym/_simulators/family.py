@@ -36,6 +36,8 @@ class Family:
     have no effect.
     """
 
+    _lends = False  # whether the factory only lends an environment of the user's, which must stay open
+
     def __init__(
         self,
         factory: Callable[..., gym.Env[Any, Any]] | str,
@@ -56,6 +58,20 @@ class Family:
             self.distribution = as_distribution(distribution, self.parameters, only_numbers=False)
             self._kinds = kinds_of(distribution, self.parameters, self._probes())
             warn_of_idle_parameters(self._make, self.parameters, self._probes(), self._kinds)
+
+    @classmethod
+    def _without_parameters(
+        cls, given: Callable[[], gym.Env[Any, Any]] | gym.Env[Any, Any] | str
+    ) -> "Family":
+        """Of an id, a factory or one environment, in which all that varies is drawn at each reset."""
+        family = cls.__new__(cls)
+        if isinstance(given, gym.Env):
+            name = type(given.unwrapped).__name__ if given.unwrapped.spec is None else given.unwrapped.spec.id
+            family.name, family._factory, family._lends = name, lambda: given, True
+        else:
+            family.name, family._factory = named_factory(given, "play")
+        family.parameters, family.distribution, family._is_probed, family._kinds = (), None, True, {}
+        return family
 
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
         """As for a model: a seed and a position fix a scenario, whichever call draws it."""

@@ -21,5 +21,7 @@ def _leaves(part: Any) -> Iterator[Floats]:
             yield from _leaves(inner)
     elif isinstance(part, str):
         yield np.array(list(map(ord, part)), dtype=np.float64)
+    elif hasattr(part, "detach"):  # a tensor
+        yield from _leaves(part.detach().cpu().numpy())
     elif (array := np.asarray(part)).dtype.kind in "biuf":
         yield array.astype(np.float64).ravel()

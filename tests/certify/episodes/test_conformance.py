@@ -11,12 +11,12 @@ from gymnasium import spaces
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from scipy import stats
 from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 import agents
 import certify
 import upmdp_gym
-from certify._episodes import Game, Tally, play_evenly
+from certify._episodes import Game, Tally, Venue, play_evenly
 from certify._episodes.seeds import Seeds
 from tests.simulators import cartpole, lake, pendulum, plain_return
 
@@ -190,7 +190,7 @@ def makes_sense(simulator, form):
 
 def our_returns(subject, policy, scenarios, episodes=EPISODES):
     tally = Tally(len(scenarios), episodes, returns=True)
-    played = play_evenly(Game(subject, policy), scenarios, tally, 5, None, lambda _: None)
+    played = play_evenly(Game(subject, policy), scenarios, tally, 5, Venue())
     assert played.reason is None and not played.caveats
     return tally.returns
 
@@ -311,3 +311,29 @@ def test_maskable_ppo_trains_on_a_family():
     assert not upmdp_gym.make(upmdp_gym.Family(lake, distribution={"slip": 0.1})).has_wrapper_attr(
         "action_masks"
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_what_a_network_was_trained_through_is_not_dropped_in_silence(tmp_path):
+    family = upmdp_gym.Family(pendulum, distribution={"g": stats.uniform(8, 4)})
+
+    def said(policy):
+        return str(certify.play(family, policy, family.sample(5, seed=0), episodes=1).episode_certificate())
+
+    def rescaled():
+        return gym.wrappers.RescaleAction(upmdp_gym.make(family), np.float32(-1), np.float32(1))
+
+    untrained(PPO, rescaled()).save(tmp_path / "rescaled.zip")
+    assert "played unscaled" in said(PPO.load(tmp_path / "rescaled.zip"))
+    remote = untrained(
+        PPO, SubprocVecEnv([lambda: Offset(upmdp_gym.make(family), spaces.Box(-9, 9, (3,)))], "fork")
+    )
+    assert "trained through Offset" in said(remote)
+    remote.get_env().close()
+    assert "is closed" in said(remote)
+    untrained(PPO, VecNormalize(DummyVecEnv([lambda: upmdp_gym.make(family)]))).learn(64).save(
+        tmp_path / "scaled.zip"
+    )
+    assert "VecNormalize" in said(PPO.load(tmp_path / "scaled.zip", upmdp_gym.make(family)))
+    with pytest.raises(ValueError, match="VecNormalize"):
+        said(PPO.load(tmp_path / "scaled.zip", VecNormalize(DummyVecEnv([lambda: upmdp_gym.make(family)]))))

@@ -196,7 +196,8 @@ def test_wrappers_round_the_family_change_what_is_seen_and_not_what_is_counted()
     assert timed == certify.rollout_certificate(
         env, lambda x: int(x[4] % 2), family.sample(30, seed=1), episodes=8, returns=(0, 40), beta=0.05
     )
-    assert timed == certified(family, Alternating(), returns=(0, 40)) and not timed.caveats
+    assert timed.threshold == certified(family, Alternating(), returns=(0, 40)).threshold
+    assert len(timed.caveats) == 1 and "counted beneath" in timed.caveats[0] and "Halving" in timed.caveats[0]
     assert len(env.reset(seed=0)[0]) == 5 and env.step(0)[1] == 0.5  # it is handed back whole
 
 
@@ -252,6 +253,31 @@ def test_a_player_is_reset_however_it_is_passed(disguise, toy):
         certify.rollout(toy, disguise(Alternating()), {"p00": 0, "p01": 1, "p10": 0, "p11": 0}).mean_return
         == 0
     )
+
+
+class Scaler:
+    def __init__(self):
+        self.shift = 1
+
+    def reset(self):
+        self.shift = 0
+
+    def __call__(self, observation):
+        return observation + self.shift
+
+    def act(self, _):
+        raise NotImplementedError
+
+
+def test_a_reset_that_would_erase_what_was_learnt_is_not_called():
+    scaler = Scaler()
+    for policy in lambda x: int(scaler(x)[0]), lambda _: scaler.shift:
+        found = certify.rollout(coins(), policy, {"p": [1, 1]})
+        assert (found.mean_return, scaler.shift) == (1, 1) and "was not called" in found.caveats[0]
+    inner = Called()
+    inner.steps = 0
+    found = certify.rollout(coins(), lambda x: inner(x), {"p": [1, 1]})
+    assert (found.mean_return, inner.steps) == (0, 0) and "was called before each" in found.caveats[0]
 
 
 def test_a_memory_that_cannot_be_cleared_is_not_rigorous(toy):

@@ -1,21 +1,19 @@
 """Chooses among policies by their certificates, and pays for having looked."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from upmdp_gym import UPMDP
+from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
 
+from .._certificates import Certificate, Rule, check_independent, nonempty, share
+from .._evidence import Evidence, measure
 from .._policies import Policy, as_policy, fitted
 from .._values import TOLERANCE
-from .certificate import Certificate
-from .holdout import Measured, measure, nonempty
-from .independence import check_independent
-from .plan import share
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,37 +50,45 @@ def best_of(
     single certificate. The list must be complete before you look at the scenarios. The first wins a tie.
     """
     model = model_of(model)
-    rule = {"beta": beta, "risk": risk, "discard": discard, "threshold": threshold}
-    where = {"threads": threads, "client": client}
-    return choose(model, policies, scenarios, rule, independent, tolerance, where)[0]
-
-
-def choose(
-    model: UPMDP,
-    policies: Iterable[Any],
-    scenarios: Any,
-    rule: Mapping[str, Any],
-    independent: bool,
-    tolerance: float,
-    where: Mapping[str, Any],
-    merit: Callable[[Measured], float] | None = None,
-) -> tuple[Choice, list[Measured]]:
-    """`best_of`, with each policy's values. `rule` to `where` are as for `measure`.
-
-    `merit` ranks the policies, in place of their certificates.
-    """
     if not np.iterable(policies) or not (given := [as_policy(model, policy) for policy in policies]):
         raise ValueError("policies must be a list of one or more policies")
-    beta, scenarios = within("beta", rule["beta"], 0, 1), nonempty(model, scenarios)
+    beta, scenarios = within("beta", beta, 0, 1), nonempty(model, scenarios)
+    question: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}
     for policy in given:
         check_independent(scenarios, policy.training, independent=independent)
-    rule = {**rule, "beta": share(beta, len(given))}
-    found = [measure(model, policy, scenarios, rule, independent, tolerance, where) for policy in given]
-    certificates = tuple(replace(one.certificate, beta=beta, method="best_of") for one in found)
-    merits = [(c.threshold if model.maximise else -c.threshold, -c.risk) for c in certificates]
-    merits = merits if merit is None else [(merit(one), 0.0) for one in found]
-    index = merits.index(max(merits))
-    chosen = given[index]
-    if len(given) > 1:  # it won because of how the others were fitted too
-        chosen = fitted(chosen, model, scenarios, *(seen for policy in given for seen in policy.training))
-    return Choice(index=index, policy=chosen, certificates=certificates), found
+    Rule.choose(len(scenarios), share(beta, len(given)), **question)
+    settings: dict[str, Any] = {
+        "tolerance": tolerance,
+        "independent": independent,
+        "threads": threads,
+        "client": client,
+    }
+    certificates = together(
+        [measure(model, policy, scenarios, **settings) for policy in given], beta, question
+    )
+    index = best_among(certificates)
+    return Choice(index=index, policy=as_chosen(model, given, index, scenarios), certificates=certificates)
+
+
+def together(
+    evidence: Sequence[Evidence], beta: float, question: Mapping[str, Any]
+) -> tuple[Certificate, ...]:
+    """A certificate from each, all of which hold together."""
+    each = share(beta, len(evidence))
+    return tuple(
+        replace(one.certificate(beta=each, **question), beta=beta, method="best_of") for one in evidence
+    )
+
+
+def best_among(certificates: Sequence[Certificate]) -> int:
+    merits = [(one.threshold if one.maximise else -one.threshold, -one.risk) for one in certificates]
+    return merits.index(max(merits))
+
+
+def as_chosen(model: UPMDP, policies: Sequence[Policy], index: int, scenarios: Scenarios) -> Policy:
+    """It won in these scenarios, and because of how the others were fitted too."""
+    if len(policies) == 1:
+        return policies[index]
+    return fitted(
+        policies[index], model, scenarios, *(seen for policy in policies for seen in policy.training)
+    )

@@ -1,4 +1,4 @@
-"""What a page shows of one policy. One evaluation gives its certificate, its values and its curve."""
+"""What a page shows of one policy."""
 
 from __future__ import annotations
 
@@ -7,27 +7,20 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from agents import Iteration
-    from certify import Certificate, RiskCurve
-    from certify._certificates import Measured
+    from certify import Certificate, Evidence
     from upmdp_gym import UPMDP, Scenarios
-    from upmdp_gym._arrays import Floats, Ints
+    from upmdp_gym._arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    model: UPMDP
-    scenarios: Scenarios
+class Shown:
     certificate: Certificate
-    values: Floats | None = None  # (N,); None for a certificate from episodes
-    curve: RiskCurve | None = None  # None unless the values are from a hold-out set
+    evidence: Evidence
+    beta: float  # for the page's curve: the certificate's, or its share among several policies
+    model: UPMDP | None = None  # None for a family, and for episodes that were played elsewhere
+    is_training: bool = False  # whether the evidence is of the scenarios that the policy was fitted on
     history: tuple[Iteration, ...] | None = None  # None unless the policy was fitted in this run
     name: str | None = None  # None unless it is one of several
-
-
-def with_curve(model: UPMDP, scenarios: Scenarios, found: Measured) -> Evidence:
-    from certify._certificates import curve_of
-
-    return Evidence(model, scenarios, found.certificate, found.values, curve_of(model, found))
 
 
 def subsample(scenarios: Scenarios, most: int, seed: int) -> tuple[Ints, str]:

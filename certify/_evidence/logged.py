@@ -1,68 +1,132 @@
-"""Certifies a policy from logged transitions, in environments whose parameters nobody measured."""
+"""Evidence of logged transitions, in environments whose parameters nobody measured."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from upmdp_gym import UPMDP, Logs, Provenance
-from upmdp_gym._arrays import Floats
-from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._logs import MARKS, name_mark, outcomes_of
 
+from .._certificates import (
+    Certificate,
+    Rule,
+    ValueRange,
+    check_independent,
+    format_threshold,
+    misses,
+    proven_range,
+    subject_of,
+    truncation_probe,
+)
 from .._confidence import LoggedValues
-from .._policies import Policy, as_policy
+from .._policies import Policy
 from .._values import bracketed
-from .certificate import Certificate, format_threshold, subject_of
-from .independence import check_independent
-from .order_statistics import Rule, misses
-from .truncation import truncation_probe
+from .source import Environments, Observed, Source, range_of_difference
 
-_GAMMA = 0.1  # with a target risk
 _NOTICEABLE = 0.01  # a cost, as a share of the value
 _NAMED, _PROBES = 3, 15
 
 
-def from_logs(
-    model: ModelLike,
-    policy: Any,
-    logs: Any,
-    *,
-    beta: float = 1e-5,
-    risk: float | None = None,
-    discard: int | None = None,
-    threshold: float | None = None,
-    independent: bool = False,
-    columns: Mapping[str, str | None] | None = None,
-) -> Certificate:
-    """What `holdout` promises, from `Logs` or anything that `model.logs` reads.
+@dataclass(eq=False, kw_only=True)
+class Bounded(Source):
+    """Has a limit on each side of each value, at any gamma."""
 
-    In each environment the counts give ranges for the probabilities, and the policy is valued against the
-    worst within them. Any policy may have been logged, and logging may have stopped at any time, but no
-    transition or environment may be left out for how it went. Environments that the policy was fitted on are
-    a ValueError; `independent=True` vouches for those that only look like them, or like copies of each other.
+    @property
+    def summary(self) -> str:
+        return "logs"
 
-    Each name must be one environment, whose parameters stay the same throughout its log. That is not so for
-    runs of an environment that draws new ones at each reset. `columns` is as for `model.logs`.
-    """
-    model = model_of(model)
-    logs, policy = logs_for(model, logs, columns), as_policy(model, policy)
-    reason, caveats = check_unseen(model, logs, policy.training, independent)
-    rule = Rule.choose(len(logs), beta, risk=risk, discard=discard, threshold=threshold, gamma=_GAMMA)
-    values = LoggedValues(model, policy)
-    limits = values.limits(logs, rule.gamma)
-    certificate = rule.from_limits(limits, subject_of(model, logs._identity), reason=reason, method="logs")
-    caveats += values.caveats + _costs(model, policy, logs, values, limits, rule, certificate)
-    return replace(certificate, caveats=certificate.caveats + caveats)
+    def side(self, gamma: float, upper: bool) -> Floats:
+        raise NotImplementedError
+
+    def limits(self, gamma: float) -> Floats:
+        return self.side(gamma, not self.maximise)
+
+    def observed(self) -> Observed:
+        slack = float(np.clip(0.3 / np.sqrt(self.n), 1e-3, 0.02))  # below the sampling error of a mean
+        return Observed(self.side(slack, False), self.side(slack, True), slack)
+
+    def minus(self, other: "Bounded", order: Ints | slice) -> "Bounded":
+        return _Difference(ours=self, theirs=other, order=order, **self.difference_fields(other))
 
 
-def logs_for(model: UPMDP, given: Any, columns: Mapping[str, str | None] | None = None) -> Logs:
-    if not isinstance(given, Logs):
-        return model.logs(given, columns=columns)
-    if columns:
-        raise ValueError("these logs have been read already: pass columns to model.logs")
+@dataclass(eq=False, kw_only=True)
+class _Difference(Bounded):
+    ours: Bounded
+    theirs: Bounded
+    order: Ints | slice
+
+    @property
+    def gamma(self) -> float:
+        return self.ours.gamma
+
+    def estimates(self) -> Floats:
+        ours, theirs = self.ours.estimates(), self.theirs.estimates()[self.order]
+        return np.asarray(np.subtract(ours, theirs, out=np.zeros(self.n), where=ours != theirs))
+
+    def side(self, gamma: float, upper: bool) -> Floats:
+        ours, theirs = self.ours.side(gamma / 2, upper), self.theirs.side(gamma / 2, not upper)[self.order]
+        caveats = *self.about["caveats"], *self.ours.about["caveats"], *self.theirs.about["caveats"]
+        self.about["caveats"] = tuple(dict.fromkeys(caveats))  # limits may have added to them
+        outward = np.inf if upper else -np.inf
+        with np.errstate(invalid="ignore"):
+            difference = ours - theirs
+        difference[np.isnan(difference)] = outward
+        return np.where(
+            (difference == 0) | np.isinf(difference), difference, np.nextafter(difference, outward)
+        )
+
+    def value_range(self) -> ValueRange:
+        return range_of_difference(self.ours, self.theirs)
+
+
+@dataclass(eq=False, kw_only=True)
+class Logged(Bounded):
+    """`returns` is what the user says of the values' range."""
+
+    model: UPMDP
+    policy: Policy
+    logs: Logs
+    values: LoggedValues
+    returns: tuple[float, float] | None
+    _found: dict[Any, Floats] = field(default_factory=dict)
+
+    @property
+    def gamma(self) -> float:
+        return self.values.gamma
+
+    def estimates(self) -> Floats:
+        """The values at the likeliest parameters; or if a model has none, midway between the limits."""
+        if "estimates" not in self._found:
+            try:
+                found = bracketed(self.model, self.policy, self.logs.estimate(), 1e-6)[0]
+            except (ValueError, ArithmeticError):
+                found = (self.side(0.4, False) + self.side(0.4, True)) / 2
+            self._found["estimates"] = found
+        return self._found["estimates"]
+
+    def side(self, gamma: float, upper: bool) -> Floats:
+        if (gamma, upper) not in self._found:
+            limits = self.values.limits(self.logs, gamma, optimistic=upper == self.maximise)
+            self._found[gamma, upper] = limits if self.returns is None else limits.clip(*self.returns)
+            self.about["caveats"] = tuple(dict.fromkeys((*self.about["caveats"], *self.values.caveats)))
+        return self._found[gamma, upper]
+
+    def value_range(self) -> ValueRange:
+        low, high = proven_range(self.model)
+        given = self.returns or (low, high)
+        return ValueRange(max(low, given[0]), min(high, given[1]))
+
+    def remarks(self, certificate: Certificate, rule: Rule, limits: Floats) -> tuple[str, ...]:
+        return _costs(self.model, self.policy, self.logs, self.values, limits, rule, certificate)
+
+
+def logged_values(
+    model: UPMDP, policy: Policy, given: Logs, independent: bool, returns: tuple[float, float] | None
+) -> Logged:
     ours, theirs = model._dynamics, given._model._dynamics
     if ours is not theirs and not (
         np.array_equal(outcomes_of(ours).keys, given._outcomes.keys)
@@ -70,7 +134,20 @@ def logs_for(model: UPMDP, given: Any, columns: Mapping[str, str | None] | None 
         and ours.action_names == theirs.action_names
     ):
         raise ValueError(f"these logs are of another model or property: read them with {model.name}'s logs()")
-    return replace(given, _model=model)
+    logs = replace(given, _model=model)
+    reason, caveats = check_unseen(model, logs, policy.training, independent)
+    values, about = LoggedValues(model, policy), subject_of(model, logs._identity)
+    return Logged(
+        n=len(logs),
+        about=about | {"method": "logs", "caveats": about["caveats"] + caveats + values.caveats},
+        reason=reason,
+        environments=Environments(names=logs.environments),
+        model=model,
+        policy=policy,
+        logs=logs,
+        values=values,
+        returns=returns,
+    )
 
 
 def seen_in(logs: Logs, seen: Provenance) -> np.ndarray:

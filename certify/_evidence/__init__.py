@@ -1,0 +1,32 @@
+"""`Evidence`: what is known of a policy in each of many environments, and the questions to ask of it."""
+
+from .comparison import Comparison, compare
+from .episodic import Episodic, gamma_for
+from .evidence import Evidence
+from .exact import Exact, exact_values
+from .logged import Logged, seen_in
+from .measuring import measure, regret
+from .playing import Playing, play
+from .reading import evidence_of, read_returns
+from .returns_table import read_returns_table
+from .source import Source
+
+__all__ = [
+    "Comparison",
+    "Episodic",
+    "Evidence",
+    "Exact",
+    "Logged",
+    "Playing",
+    "Source",
+    "compare",
+    "evidence_of",
+    "exact_values",
+    "gamma_for",
+    "measure",
+    "play",
+    "read_returns",
+    "read_returns_table",
+    "regret",
+    "seen_in",
+]

@@ -1,0 +1,272 @@
+"""Compares two policies in the same environments."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._checks import listing, within
+
+from .._betting import row_means_at_least
+from .._certificates import format_confidence, format_threshold, share
+from .episodic import Episodic
+from .evidence import Evidence, mean_gain
+from .source import BETA, Observed, Source
+
+_SETTINGS = "maximise", "objective", "discount", "spread"
+_MOST_NEEDED = 10**8
+_BY_POSITION = (
+    "Nothing says that the two sets of episodes are from the same environments, so they are paired by their "
+    "order. If they are from separate ones, a win is over the other policy's episode elsewhere."
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Comparison:
+    """What `compare(a, b)` shows. With confidence 1 - `beta`, `wins`, `low`, `high` and `better` all hold.
+
+    Attributes
+    ----------
+    wins
+        (low, high) on the chance that a beats b in a new environment, with ties counting half. From episodes,
+        that is by the mean of as many as were fixed beforehand, or else by the first.
+    low, high
+        Limits on the mean of a's value less b's. None unless both ends of the range are known.
+    better
+        0 for a, 1 for b, or None if neither is shown to be. One is better if its mean is shown to be, or if
+        it is shown to win more often and is ahead on average here. The sentence says which.
+    needed
+        About how many environments would settle it, if none is better and these are typical; else None.
+    estimate
+        The mean difference in these environments, which guarantees nothing.
+    difference
+        `Evidence` of a less b. Its questions have their own `beta`.
+    """
+
+    wins: tuple[float, float]
+    low: float | None
+    high: float | None
+    better: int | None
+    needed: int | None
+    estimate: float
+    beta: float
+    n: int
+    rigorous: bool
+    reason: str | None
+    caveats: tuple[str, ...]
+    difference: Evidence
+    _names: tuple[str, str] = field(default=("the first policy", "the second"))
+
+    def __str__(self) -> str:
+        """One sentence, with every limit rounded outward; and then any caveats."""
+        return " Caveat: ".join([self._sentence, *self.caveats])
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {self}>"
+
+    @property
+    def _sentence(self) -> str:
+        names, (low, high) = self._names, self.wins
+        if self.better == 1:
+            names = ("the second policy", "the first") if names[1] == "the second" else (names[1], names[0])
+            low, high = 1 - high, 1 - low
+        shares = f"{math.floor(1000 * low) / 10:g}% to {math.ceil(1000 * high) / 10:g}%"
+        facts = (
+            f"wins in {shares} of environments drawn like these ({self._contest}, with ties counting half)"
+        )
+        facts += self._margin(-1 if self.better == 1 else 1)
+        if self.better is not None:
+            sense = "" if _sign(self.low, self.high) else " more often than not"
+            sentence = f"{names[0]} is better than {names[1]}{sense}: it {facts}"
+        else:
+            sentence = f"neither policy is shown to be better: {names[0]} {facts}; {self._outlook}"
+        sentence = f"confidence {format_confidence(self.beta)}, {sentence}."
+        return f"With {sentence}" if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}"
+
+    @property
+    def _contest(self) -> str:
+        if not isinstance(source := self.difference._source, Episodic):
+            return "by value"
+        return (
+            "by one episode each"
+            if (source.fixed or 1) == 1
+            else f"by the mean of {source.fixed:,} episodes each"
+        )
+
+    def _margin(self, sign: int) -> str:
+        if self.low is None or self.high is None:
+            return (
+                f", and its mean differs by {sign * self.estimate + 0:+.4g} here, which is only an estimate"
+            )
+        low, high = sorted((sign * self.low + 0, sign * self.high + 0))
+        ends = f"{format_threshold(low, True)} to {format_threshold(high, False)}"
+        return f", and its mean value less the other's is from {ends}"
+
+    @property
+    def _outlook(self) -> str:
+        if self.needed is not None:
+            return f"about {self.needed:,} new environments would settle it, if these are typical"
+        if _sign(self.wins[0] - 0.5, self.wins[1] - 0.5):
+            return "one wins more often but the other is ahead on average, so choose which of those matters"
+        if self.difference._source.summary == "logs":
+            return "it would take more logged transitions in each environment, since their limits overlap"
+        return "they are so close here that no number of environments is likely to settle it"
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON: the fields but `difference`, and the sentence as "statement"."""
+        names = self.__dataclass_fields__.keys() - {"difference", "_names"}
+        fields = {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
+        return fields | {"wins": list(self.wins), "caveats": list(self.caveats), "statement": str(self)}
+
+
+def compare(a: Evidence, b: Evidence, *, beta: float = BETA) -> Comparison:
+    """Which of two policies is better, and by how much, from their evidence in the same environments.
+
+    It needs no range of returns; with both ends of one, it bounds the mean difference too. Play both with one
+    `seed`, so that they share their luck. Neither policy may have been chosen by looking at these
+    environments.
+
+    Parameters
+    ----------
+    a, b
+        Evidence of one kind: both exact, both from logs, or both from episodes. Tables are paired by the
+        names of their environments.
+    beta
+        The accepted chance that any of its statements is false.
+
+    Returns
+    -------
+    Comparison
+        It prints as one sentence.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> fresh = model.sample(2000, seed=1)
+    >>> a, b = (certify.measure(model, [action, 0, 0, 0], fresh) for action in (0, 1))
+    >>> certify.compare(a, b).better
+    0
+    """
+    if not isinstance(a, Evidence) or not isinstance(b, Evidence):
+        raise ValueError(
+            "compare takes the evidence of two policies, from certify.measure, play or read_returns"
+        )
+    beta, ours, theirs = within("beta", beta, 0, 1), a._source, b._source
+    _check_alike(ours, theirs)
+    order, caveats = _pairing(ours, theirs)
+    difference = ours.minus(theirs, order)
+    if ours.about["horizon"] != theirs.about["horizon"]:
+        difference.about["horizon"] = None
+        caveats += ("The two policies' episodes are not known to have had the same time limit.",)
+    difference.about["caveats"] += caveats
+    ends = difference.value_range()
+    width = ends.high - ends.low
+    each = share(beta, 4 if math.isfinite(width) else 2)
+
+    contests = difference.contests()
+    if not ours.maximise:
+        contests = Observed(1 - contests.high, 1 - contests.low, contests.slack)
+    wins = (
+        _share_at_least(contests.low, contests.slack, each),
+        1 - _share_at_least(1 - contests.high, contests.slack, each),
+    )
+    low = high = None
+    if math.isfinite(width):
+        low = ends.low + (mean_gain(difference, ends.low, width, 1, each) or 0)
+        high = ends.high - (mean_gain(difference, ends.high, width, -1, each) or 0)
+    fair = difference.observed().low if isinstance(difference, Episodic) else difference.estimates()
+    with np.errstate(invalid="ignore"):
+        estimate = float(fair.mean())
+
+    direction = 1 if ours.maximise else -1
+    by_mean, by_wins = direction * _sign(low, high), _sign(wins[0] - 0.5, wins[1] - 0.5)
+    if by_mean * by_wins < 0 or (not by_mean and by_wins * direction * estimate < 0):
+        verdict, needed = 0, None
+    else:
+        verdict = by_mean or by_wins
+        needed = None if verdict else _needed(difference, contests, width, each)
+    return Comparison(
+        wins=wins,
+        low=low,
+        high=high,
+        better={1: 0, -1: 1, 0: None}[verdict],
+        needed=needed,
+        estimate=estimate,
+        beta=beta,
+        n=ours.n,
+        rigorous=difference.reason is None,
+        reason=difference.reason,
+        caveats=difference.about["caveats"] + ends.caveats * (low is not None),
+        difference=Evidence(difference),
+    )
+
+
+def _sign(low: float | None, high: float | None) -> int:
+    """1 or -1 if the interval is above or below 0."""
+    return 0 if low is None or high is None else (low > 0) - (high < 0)
+
+
+def _share_at_least(scores: Floats, slack: float, beta: float) -> float:
+    return max(0.0, float(row_means_at_least(scores[None], beta)[0]) - slack)
+
+
+def _check_alike(ours: Source, theirs: Source) -> None:
+    if not (isinstance(ours, type(theirs)) and isinstance(theirs, type(ours))):
+        raise ValueError(
+            f"one is evidence of {ours.summary} and the other of {theirs.summary}: gather both in one way, "
+            "such as with certify.play, which takes any policy"
+        )
+    for name in (*_SETTINGS, "quantity", "existence"):
+        if ours.about.get(name) != theirs.about.get(name):
+            raise ValueError(
+                f"the two differ in their {name} ({ours.about.get(name)} and {theirs.about.get(name)}), so "
+                "their values cannot be compared: gather both with the same settings"
+            )
+    if not isinstance(ours, Episodic) and ours.about["horizon"] != theirs.about["horizon"]:
+        raise ValueError("the two differ in their horizon: measure both in one model")
+
+
+def _pairing(ours: Source, theirs: Source) -> tuple[Ints | slice, tuple[str, ...]]:
+    """Where each of our environments is among theirs, and any caveat."""
+    here, there = ours.environments, theirs.environments
+    if here.mark is not None and there.mark is not None:
+        if here.mark != there.mark or ours.n != theirs.n:
+            raise ValueError(
+                "a comparison needs both policies in the same environments, but one has "
+                f"{ours.about['scenarios']} and the other {theirs.about['scenarios']}: pass the same "
+                "scenarios, and the same seed"
+            )
+        return slice(None), ()
+    if any(one.names is None and one.scenarios is None for one in (here, there)):
+        if ours.n != theirs.n:
+            raise ValueError(
+                f"episodes with no names are paired by their order, but there are {ours.n:,} and "
+                f"{theirs.n:,}: give as many of each, chosen without looking at them"
+            )
+        return slice(None), (_BY_POSITION,)
+    names, places = here.labels(ours.n), {name: place for place, name in enumerate(there.labels(theirs.n))}
+    if odd := sorted(places.keys() ^ set(names)):
+        raise ValueError(
+            f"a comparison needs both policies in the same environments, but only one has {listing(odd)}: "
+            "play the other there too. Leaving them out is fair only if that has nothing to do with how they "
+            "went"
+        )
+    return np.array([places[name] for name in names]), ()
+
+
+def _needed(difference: Source, contests: Observed, width: float, beta: float) -> int | None:
+    """From the best rate at which a bet against a tie grows on these environments. Two digits."""
+    bets = [2 * (contests.low - contests.slack), 2 * (1 - contests.high - contests.slack)]
+    if math.isfinite(width):
+        low, high, slack = difference.observed()
+        ends = difference.value_range()
+        bets += [(low - slack * width - ends.low) / -ends.low] if ends.low < 0 else []
+        bets += [(ends.high - high - slack * width) / ends.high] if ends.high > 0 else []
+    stakes = 0.99 * 0.8 ** np.arange(50)
+    rate = max(float(np.log1p(s * (bet[:100_000].clip(0) - 1)).mean()) for bet in bets for s in stakes)
+    if rate * _MOST_NEEDED < -math.log(beta):
+        return None
+    return int(float(f"{max(-math.log(beta) / rate, 1.2 * difference.n):.2g}"))

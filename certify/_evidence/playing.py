@@ -1,0 +1,305 @@
+"""Evidence from episodes that we play."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from upmdp_gym import UPMDP, Family, FamilyEnv, Origin, Scenarios, UPMDPEnv
+from upmdp_gym._checks import whole
+from upmdp_gym._envs import time_limit
+
+from .._certificates import (
+    ReturnRange,
+    check_independent,
+    nonempty,
+    proven_range,
+    returns_subject,
+    subject_of,
+)
+from .._episodes import Game, Played, Tally, Venue, play_evenly, subject_and_env
+from .episodic import Episodic, checked_success
+from .evidence import Evidence
+from .source import Environments
+
+_FAR = 10**12  # where the draws for `play` begin in a seed's stream, past any that were trained on
+_EACH, _SINGLE = 10, 1000  # episodes by default: in each scenario, or else in all
+_UNDISCOUNTED = (
+    ". A discount stops episodes at random and scales no reward, so the range is of their plain sum"
+)
+
+
+def play(
+    model: Any,
+    policy: Any,
+    scenarios: Any = None,
+    *,
+    episodes: int | None = None,
+    returns: tuple[float, float] | None = None,
+    success: float | str | None = None,
+    maximise: bool | None = None,
+    seed: int = 0,
+    env: Any = None,
+    max_episode_steps: int | None = None,
+    stochastic: bool = False,
+    batched: bool = False,
+    independent: bool = False,
+    progress: bool | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    resume: str | os.PathLike[str] | None = None,
+) -> Evidence:
+    """Evidence from a policy's episodes, in any Gymnasium environment.
+
+    Its answers need independent environments that the policy has not seen, and episodes that are independent
+    given their environment. A few episodes are replayed first to check that, and any doubt goes into every
+    answer.
+
+    Parameters
+    ----------
+    model
+        A `Family` or a model. Or a Gymnasium id, an environment or a function that makes one: these have no
+        parameters, so each reset counts as another environment.
+    policy
+        A Stable-Baselines3 model, a function of the observation, an object with `reset()` and
+        `act(observation)`, an agent, or a saved policy.
+    scenarios
+        The environments of a family or a model. Without them, one is drawn for each episode.
+    episodes
+        How many to play in each scenario: 10. With no scenarios, how many in all: 1,000.
+    returns
+        The least and greatest return that any episode could have; the better end may be infinite. Questions
+        about expected returns need this or `success`. A return outside it is an error.
+    success
+        The return that counts as a success, or the key of the last step's `info` that says so. The value is
+        then the chance of a success.
+    maximise
+        False if the returns are costs. A model says that itself.
+    seed
+        Fixes every episode, with the policy's own draws.
+    env
+        `upmdp_gym.make(model)` in the wrappers that the policy sees through.
+    max_episode_steps
+        A time limit, if the environment has none or a longer one.
+    stochastic
+        Lets a Stable-Baselines3 model draw its actions. Otherwise it plays greedily.
+    batched
+        Says that a function takes many observations at once, and returns as many actions.
+    independent
+        Vouches for scenarios that only look suspect, such as a grid.
+    progress
+        Shows the time left: by default on a terminal, with True in a redirected log too, and with False
+        never.
+    workers, client
+        How many processes to use on this machine, or a Dask client. No result depends on them.
+    resume
+        A file that keeps each finished episode, and from which the same call goes on.
+
+    Examples
+    --------
+    >>> import certify
+    >>> balance = lambda x: int(x[2] + x[3] > 0)
+    >>> evidence = certify.play("CartPole-v1", balance, episodes=50, max_episode_steps=100)
+    >>> evidence.episode_certificate(risk=0.1, beta=0.01).threshold
+    100.0
+    """
+    playing = Playing(
+        model,
+        policy,
+        scenarios,
+        episodes=episodes,
+        returns=returns,
+        success=success,
+        maximise=maximise,
+        seed=seed,
+        env=env,
+        max_episode_steps=max_episode_steps,
+        stochastic=stochastic,
+        batched=batched,
+        independent=independent,
+    )
+    return playing.evenly(Venue(progress, workers, client, resume))
+
+
+class Playing:
+    """Checks all of `play`'s arguments before any episode."""
+
+    def __init__(
+        self,
+        model: Any,
+        policy: Any,
+        scenarios: Any,
+        *,
+        episodes: int | None,
+        returns: Any,
+        success: Any,
+        maximise: bool | None,
+        seed: int,
+        env: Any,
+        max_episode_steps: int | None,
+        stochastic: bool,
+        batched: bool,
+        independent: bool,
+    ) -> None:
+        subject, env = _subject(model, policy, env, scenarios is not None)
+        self.success, self.seed = checked_success(success), whole("seed", seed)
+        limit = None if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
+        if isinstance(subject, Family):
+            self.possible = ReturnRange.given(returns, True if maximise is None else maximise)
+        else:
+            if maximise is not None and maximise != subject.maximise:
+                raise ValueError(f"{subject.objective} says which way is better: leave out maximise")
+            if isinstance(self.success, str) and self.success != "is_success":
+                raise ValueError(
+                    f'a model\'s episodes report only "is_success"; got success={self.success!r}'
+                )
+            subject, self.possible = _as_played(subject, returns, limit)
+        key = self.success if isinstance(self.success, str) else "is_success"
+        self.game = Game(
+            subject, policy, env, limit=limit, batched=batched, stochastic=stochastic, success_key=key
+        )
+        if scenarios is None:
+            self.scenarios, self.episodes = (
+                _drawn(subject, _SINGLE if episodes is None else episodes, self.seed),
+                1,
+            )
+        else:
+            self.scenarios = nonempty(subject, scenarios)
+            self.episodes = Tally.checked(len(self.scenarios), _EACH if episodes is None else episodes)
+        self._is_probability = isinstance(subject, UPMDP) and subject._objective.reward is None
+        self._reason = None
+        if self.scenarios.parameters or scenarios is not None:
+            self._reason = check_independent(
+                self.scenarios, self.game.training, independent=independent, model=subject
+            )
+
+    def require_range(self) -> None:
+        """For a caller that will ask about expected returns."""
+        if self.success is not None:
+            return
+        if isinstance(model := self.game.subject, UPMDP) and math.isinf(self.possible.worst):
+            raise ValueError(
+                f"{model.objective} is an expected reward, so episodes need a bound to rest on: state an "
+                f"episode's least and greatest return as returns=(low, high){self._hint}"
+            )
+        self.possible.require_worst()
+
+    def evenly(self, venue: Venue) -> Evidence:
+        n, episodes = len(self.scenarios), self.episodes
+        tally = Tally(n, episodes, returns=not self._is_probability, outcomes=True)
+        played = play_evenly(self.game, self.scenarios, tally, self.seed, venue, self.check)
+        assert tally.outcomes is not None
+        earned = None if tally.returns is None else tally.returns.ravel()
+        starts = np.arange(n + 1) * episodes
+        source = self.source(
+            starts, earned, tally.outcomes.ravel(), bool(tally.truncated.any()), tally.reported, played
+        )
+        return Evidence(replace(source, fixed=episodes))
+
+    def check(self, position: int, earned: float) -> None:
+        """Stops at the first return that is out of range, and not after the last episode."""
+        if (
+            not self._is_probability
+            and not self.possible.low <= (own := self._sign * earned) <= self.possible.high
+        ):
+            self.possible.check(np.array([own]), self._fault(lambda _: position))
+
+    def source(
+        self,
+        starts: np.ndarray,
+        earned: np.ndarray | None,
+        successes: np.ndarray,
+        truncated: bool,
+        reported: bool,
+        played: Played,
+    ) -> Episodic:
+        subject, scenarios = self.game.subject, self.scenarios
+        if isinstance(subject, Family):
+            steps = next(iter(played.limits)) if len(played.limits) == 1 else None
+            where = scenarios if scenarios.parameters else f"{len(scenarios):,} resets with seed {self.seed}"
+            about = returns_subject(subject.name, self.possible.maximise, where, steps)
+        else:
+            about = subject_of(subject, scenarios)
+            if truncated and not self._is_probability and not _is_safe_to_cut(subject):
+                raise ValueError(
+                    "the environment cut an episode short of the horizon: give max_episode_steps"
+                )
+        about |= {"method": "rollouts", "manner": self.game.actor.manner}
+        about["caveats"] = about.get("caveats", ()) + played.caveats
+        returns = self.returns(earned, successes)
+        if not self._is_probability:
+            self.possible.check(returns, self._fault(lambda row: int(starts.searchsorted(row, "right")) - 1))
+        if isinstance(self.success, str) and not reported:
+            about["caveats"] += (
+                f"No episode had {self.success} in its last info, so none counts as a success.",
+            )
+        source = Episodic(
+            n=len(scenarios),
+            about=about,
+            reason=self._reason or played.reason,
+            environments=Environments(scenarios),
+            starts=starts,
+            returns=returns,
+            possible=self.possible,
+            binary=self._is_probability,
+        )
+        return source if self.success is None else source.scored_by(self.success, successes)
+
+    def returns(self, earned: Any, successes: Any) -> Any:
+        """For a probability, 1 where the path formula holds.
+
+        A truncated episode counts against the policy.
+        """
+        if self._is_probability:
+            return successes == self.possible.maximise
+        return self._sign * earned + 0.0
+
+    @property
+    def _sign(self) -> int:
+        """A model's environment negates a cost."""
+        return -1 if isinstance(self.game.subject, UPMDP) and not self.possible.maximise else 1
+
+    @property
+    def _hint(self) -> str:
+        return _UNDISCOUNTED * (getattr(self.game.subject, "discount", 1) < 1)
+
+    def _fault(self, position: Callable[[int], int]) -> Callable[[int, str], ValueError]:
+        return lambda row, text: ValueError(f"in {self.scenarios._name(position(row))}, {text}{self._hint}")
+
+
+def _subject(given: Any, policy: Any, env: Any, has_scenarios: bool) -> tuple[UPMDP | Family, Any]:
+    is_foreign = isinstance(given, gym.Env) and not isinstance(given.unwrapped, FamilyEnv | UPMDPEnv)
+    if not (is_foreign or isinstance(given, str) or callable(given)):
+        return subject_and_env(given, policy, env)
+    if has_scenarios:
+        raise ValueError(
+            "scenarios are for a model or a family: make one with upmdp_gym.Family(factory, distribution=...)"
+        )
+    return Family._without_parameters(given), env
+
+
+def _drawn(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
+    Tally.checked(1, n)
+    if subject.parameters:
+        return subject.sample(n, seed, start=_FAR)
+    return Scenarios((), Origin(seed), np.arange(n), np.empty((n, 0)))
+
+
+def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, ReturnRange]:
+    """Episodes end at a time limit. Where the rest of a return could be worse, that is its horizon."""
+    given = ReturnRange.given(returns, model.maximise)
+    if model._objective.reward is None:
+        return model, ReturnRange(0, 1, model.maximise)
+    if not _is_safe_to_cut(model):
+        model = model.replace(horizon=min(limit or time_limit(model), model.horizon or math.inf))
+    if returns is None:  # an episode is stopped, and not discounted
+        return model, ReturnRange(*proven_range(replace(model, discount=1.0)), model.maximise)
+    return model, given
+
+
+def _is_safe_to_cut(model: UPMDP) -> bool:
+    return model.maximise and not model._is_signed

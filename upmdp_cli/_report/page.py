@@ -2,70 +2,33 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from markupsafe import Markup
 
-from certify import Certificate
+from certify import Certificate, Comparison
 from certify._certificates import format_confidence, format_risk, format_threshold
 
-from .._output import Evidence, ranking
-from . import pictures
+from .._output import Shown, ranking
 from .markup import document, facts, section, table, tag
-from .worst import worst_scenarios
 
 _VERDICT = ("No promise", "Evidence", "Assumes", "Bound")  # the printed rows that belong with the certificate
-_SOURCES = {
-    "rollouts": (
-        "episodes",
-        "For a probability, an episode that reached the time limit counts as a failure.",
-    ),
-    "returns": (
-        "episodes that were played elsewhere",
-        "Each environment's returns give a limit on its mean.",
-    ),
-    "logs": ("logged transitions", "Each environment's limit is the worst value that its counts leave open."),
-}
 
 
 def page(
     rows: Sequence[tuple[str, str]],
-    evidence: Sequence[Evidence],
+    shown: Sequence[Shown],
     best: int,
+    comparison: Comparison | None,
     ending: Markup,
     seed: int,
     threads: int | None,
 ) -> str:
     """`rows` are the labelled lines that the command printed."""
-    chosen = evidence[best]
-    model, certificate = chosen.model, chosen.certificate
-    signed = model._is_signed and (chosen.values is None or model._has_negative_rewards(chosen.scenarios))
-    worst = np.inf if not model.maximise else -np.inf if signed else 0.0
-    if chosen.values is None:
-        return page_without_values(rows, certificate, worst, ending)
-    ranked = []
-    if len(evidence) > 1:
-        names = [str(one.name) for one in evidence]
-        ranked = [table(ranking(names, [one.certificate for one in evidence], best), [1, 2, 3])]
-    parts = _opening(rows, certificate, worst, ranked)
-    if any(one.values is not None and np.isfinite(one.values).any() for one in evidence):
-        parts += [pictures.values(evidence), pictures.risk(evidence), pictures.convergence(evidence)]
-    else:
-        parts += [section("Values", "Every value is infinite, so there is nothing to draw.")]
-    parts += [pictures.gap(evidence, seed, threads), worst_scenarios(chosen, seed, threads)]
-    title = f"{len(evidence)} policies compared on {model.name}" if len(evidence) > 1 else _title(certificate)
-    return document(title, *parts, ending)
-
-
-def page_without_values(
-    rows: Sequence[tuple[str, str]], certificate: Certificate, worst: float, ending: Markup
-) -> str:
-    source, note = _SOURCES[certificate.method]
-    values = section(
-        "Values",
-        f"This certificate rests on {source}. No scenario's exact value was computed, so there are no "
-        f"pictures of values. {note} The risk allows for the limits that are wrong.",
-    )
-    return document(_title(certificate), *_opening(rows, certificate, worst, []), values, ending)
+    certificate, ranked = shown[best].certificate, []
+    if len(shown) > 1:
+        names = [str(one.name) for one in shown]
+        ranked = [table(ranking(names, [one.certificate for one in shown], best), [1, 2, 3])]
+    worst = float("-inf" if certificate.maximise else "inf")
+    return document(_title(certificate), *_opening(rows, certificate, worst, ranked), ending)
 
 
 def _title(certificate: Certificate) -> str:

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from .._inputs import ModelChoice, check_writable, out_path
-from .._output import Output
+from .._output import Output, Shown
 
 if TYPE_CHECKING:
-    from certify import Certificate
-
-    from .._output import Evidence
+    from certify import Comparison
 
 ARGUMENTS = "upmdp.arguments"  # the key in click's context for what was typed
+_EPISODES = ("*monitor.csv", "data/*")  # Stable-Baselines3's files, and Minari's
 
 report_option = click.option(
     "--report", "page", type=out_path, help="Write the result, with pictures, as one HTML page: out.html."
@@ -47,33 +46,29 @@ class Report:
         """Refuses a path that cannot be written, or that the command needs for something else."""
         if path is None:
             return None
-        named = [*(choice.files if choice else ()), *files]
+        named = [
+            file for name in (*(choice.files if choice else ()), *files) if name for file in _within(name)
+        ]
         check_writable(path, *named, option="--report")
         if out is not None and os.path.realpath(out).casefold() == os.path.realpath(path).casefold():
             raise ValueError(f"--report and --out both name {path}")
-        inputs = {str(name): _hash(name) for name in named if name and os.path.exists(name)}
+        inputs = {str(name): _hash(name) for name in named if os.path.exists(name)}
         return cls(path, seed, threads, inputs, out)
 
-    def write(self, output: Output, evidence: Sequence[Evidence], best: int = 0) -> None:
-        from .page import page
-
-        self._write(output, lambda ending: page(output.rows, evidence, best, ending, self.seed, self.threads))
-
-    def write_alone(self, output: Output, certificate: Certificate, worst: float) -> None:
-        """For a certificate that has no model. `worst` is the worst possible value."""
-        from .page import page_without_values
-
-        self._write(output, lambda ending: page_without_values(output.rows, certificate, worst, ending))
-
-    def _write(self, output: Output, page: Callable[[Any], str]) -> None:
+    def write(
+        self, output: Output, shown: Sequence[Shown], best: int = 0, comparison: Comparison | None = None
+    ) -> None:
+        """`best` is the position of the policy whose certificate is quoted."""
         from upmdp_gym._files import atomic_write
 
+        from .page import page
         from .repeat import repeat
 
         arguments = click.get_current_context().meta[ARGUMENTS]
         saved = {str(self.out): _hash(self.out)} if self.out else {}
         try:
-            text = page(repeat(arguments, self.seed, self.inputs, saved))
+            ending = repeat(arguments, self.seed, self.inputs, saved)
+            text = page(output.rows, shown, best, comparison, ending, self.seed, self.threads)
             with atomic_write(self.path) as file:
                 file.write(text.encode())
         except BaseException:
@@ -81,6 +76,13 @@ class Report:
             raise
         output.row("Report", str(self.path))
         output.record(report=str(self.path))
+
+
+def _within(name: str | Path) -> list[str | Path]:
+    """A folder stands for the files in it that can hold episodes."""
+    if not os.path.isdir(name):
+        return [name]
+    return sorted(file for pattern in _EPISODES for file in Path(name).glob(pattern))
 
 
 def _hash(path: str | Path) -> str:

@@ -33,6 +33,29 @@ def tightness():
         seconds = time.perf_counter() - began
         row.append(certify.holdout(model, agent, fresh, beta=0.01).threshold)
         print(f"| `{name}` | {' | '.join(f'{x:.4g}' for x in row)} | {seconds:.1f} |", flush=True)
+    few_episodes()
+
+
+def few_episodes():
+    """100 episodes in each environment, at risk 0.1 and the default beta."""
+    toy = upmdp_gym.load("Toy")
+    lake = upmdp_gym.from_gymnasium(
+        lambda slip: gymnasium.make("FrozenLake-v1", success_rate=1 - slip),
+        distribution={"slip": stats.beta(2, 5)},
+        score="success",
+    )
+    fitted = agents.Nominal().fit(lake, lake.sample(50, seed=0))
+    print("\n| model | environments | from logs | exact |\n" + "|---" * 4 + "|")
+    for name, model, policy, logger, n in (
+        ("Toy", toy, [0] * 4, [0] * 4, 1000),
+        ("FrozenLake", lake, fitted, uniform_policy(lake), 300),
+    ):
+        fresh = model.sample(n, seed=1)
+        found = certify.from_logs(
+            model, policy, certify.collect(model, logger, fresh, episodes=100), risk=0.1
+        )
+        exact = certify.holdout(model, policy, fresh, risk=0.1)
+        print(f"| {name} | {n:,} | {found.threshold:.3f} | {exact.threshold:.3f} |", flush=True)
 
 
 def reading():

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -13,11 +12,11 @@ from upmdp_gym._arrays import Bools, Floats, Ints, owners
 from upmdp_gym._dynamics import enclosure, parameter_box
 from upmdp_gym._logs import Outcomes, outcomes_of
 
-from .._betting import rate_at_least
 from .._engine import RobustValue
 from .._policies import Policy, mixture, unfolded
-from .events import events_of
 from .listed import Listed, listed_of
+from .ties import ties_of
+from .unknowns import Ends, Unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +43,11 @@ class _WithKinds:
 class LoggedValues:
     """Only the unknowns that the policy can meet share gamma. Logs of any choice may bound them.
 
-    `caveats` says what the limits take for granted. `gamma` is the one to ask for with a target risk.
+    `caveats` says what the limits take for granted, and `limits` may add to it. `gamma` is the one to ask for
+    with a target risk.
     """
 
-    gamma = 0.1
+    gamma = 0.2
 
     def __init__(self, model: UPMDP, policy: Policy) -> None:
         if model._objective.nested is not None:
@@ -57,25 +57,27 @@ class LoggedValues:
             )
         self._model, dynamics = model, model._dynamics
         self._listed: Listed | None = listed_of(model)
-        self.caveats = () if self._listed is None else (self._listed.caveat,)
+        self.caveats: tuple[str, ...] = () if self._listed is None else (self._listed.caveat,)
         self._outcomes = outcomes = outcomes_of(dynamics)
-        self._events = events = events_of(outcomes)
         wide, flat = unfolded(model, policy)
         members = mixture(wide, flat)
         played = np.sum([table for _, table in members], axis=0).reshape(-1, *model.action_mask.shape)
-        self._played = _met(model, outcomes, played.any(axis=0))
-        cells = np.unique(outcomes.cell[self._played[owners(outcomes.indptr)]])
-        needed = np.append(events.depends[cells].indices, len(model.parameters) + outcomes.cell_kind[cells])
+        chosen, decided = played.any(axis=0), None
         self._rewards = np.empty(0, np.int64)
+        if model._objective.reward is None:
+            lost = np.isinf(dynamics.distance_to(model.goal, model.avoid))
+            chosen, decided = chosen & ~lost[:, None], (model.goal, lost)
+        self._played = _met(model, outcomes, chosen)
         if model._objective.reward is not None:
             self._rewards = np.unique(model._objective.reward[self._played])
         everywhere = (end[None] for end in parameter_box(dynamics))
         low, high = (end[self._rewards, 0] for end in enclosure(dynamics.table, *everywhere))
-        if not np.allclose(low, high, rtol=1e-12, atol=0) or not np.isfinite(low).all():
-            needed = np.append(needed, np.arange(len(model.parameters)))
-        self._used = np.flatnonzero(np.isin(events.unknown, needed))
-        self._unknowns, self._which = np.unique(events.unknown[self._used], return_inverse=True)
+        rewards_vary = not np.allclose(low, high, rtol=1e-12, atol=0) or not np.isfinite(low).all()
+        self._unknowns = Unknowns(dynamics, self._played, decided, rewards_vary)
         self._check_rewards()
+        ties = None if self._listed is None else ties_of(dynamics, self._listed)
+        self._tied = None if ties is None else (ties, Unknowns(ties.dynamics, self._played, decided, False))
+        self._is_untied = False
 
         successors, entries = outcomes.keys % model.n_states, len(dynamics.table) + outcomes.kind
         merged = replace(
@@ -94,6 +96,7 @@ class LoggedValues:
         If `optimistic`, it is better with at most that probability. Where nothing is proven, a limit is the
         end of what any value lies within, which for a reward may be infinite.
         """
+        self._review_ties(logs)
         found = [
             sum(weight * member.limit(low, high, optimistic=optimistic) for weight, member in self._members)
             for low, high in self._ranges(logs, gamma)
@@ -107,6 +110,8 @@ class LoggedValues:
         """The policy's choices that have the widest ranges in one environment, one from each pool."""
         outcomes, (low, high) = self._outcomes, next(self._ranges(one, gamma))
         widths = (high - low)[len(outcomes.table) + outcomes.kind]
+        if self._tied is not None and not self._is_untied:
+            outcomes = self._tied[1].outcomes
         rows, trials = owners(outcomes.indptr), outcomes.pooled(one._counts)[1][0]
         open_ = np.flatnonzero(self._played[rows] & (np.diff(outcomes.indptr) > 1)[rows] & (widths > 1e-9))
         open_ = open_[np.argsort(-widths[open_].round(9), kind="stable")]
@@ -117,67 +122,58 @@ class LoggedValues:
             for outcome in open_[first[:most]]
         ]
 
-    def _ranges(self, logs: Logs, gamma: float) -> Iterator[tuple[Floats, Floats]]:
-        """For each environment: the ends of `_WithKinds`."""
-        outcomes, count = self._outcomes, len(self._model.parameters)
-        probabilities = np.unique(self._model._dynamics.expressions)
-        for part in logs._parts():
-            least, most = self._bounds(part, gamma)
-            low, high = enclosure(outcomes.table, least[:, :count], most[:, :count])
-            low[probabilities], high[probabilities] = (
-                low[probabilities].clip(0, 1),
-                high[probabilities].clip(0, 1),
+    def _review_ties(self, logs: Logs) -> None:
+        """Says that the ties are assumed, or else drops that assumption for good."""
+        if self._listed is None or self._tied is None or self._is_untied:
+            return
+        ties, dynamics = self._tied[0], self._model._dynamics
+        step = max(1, (1 << 18) // len(ties.slope))
+        parts = (logs._counts[start : start + step] for start in range(0, len(logs), step))
+        made = f"the {len(self._listed.probes):,} environments that were made"
+        caveat = (
+            f"This takes it that probabilities which were constant, or linear in one another, in {made} are "
+            "so in every logged one, and pools their counts. The logs do not contradict that, but cannot "
+            "prove it. from_returns needs no such assumption."
+        )
+        if (outcome := ties.contradicted(parts, len(logs))) is not None:
+            self._is_untied = True
+            row, successor = divmod(int(self._outcomes.keys[outcome]), dynamics.n_states)
+            caveat = (
+                f"The logs of {dynamics.describe_row(row)} to {dynamics.describe_state(successor)} do not "
+                f"fit how the probabilities moved together in {made}. So no counts are pooled, which is "
+                "looser. Check that the model is of the environments that were logged."
             )
-            lower = np.maximum(outcomes.sums @ low * (1 - 1e-14), least[:, count:].T).clip(0, 1)
-            upper = np.minimum(outcomes.sums @ high * (1 + 1e-14), most[:, count:].T).clip(0, 1)
+        self.caveats += (caveat,) * (caveat not in self.caveats)
+
+    def _ranges(self, logs: Logs, gamma: float) -> Iterator[Ends]:
+        """For each environment: the ends of `_WithKinds`."""
+        for part in logs._parts():
+            (low, high), kinds = self._part_ranges(part, gamma)
             if self._listed is not None:
-                self._listed.bound_rewards(outcomes.sums, (lower, upper), (low, high))
-            # No other entry is read. Ends can cross only where a bound is wrong, which gamma allows for.
-            unread = np.setdiff1d(np.arange(len(low)), self._rewards)
+                self._listed.bound_rewards(self._outcomes.sums, kinds, (low, high))
+            unread = np.setdiff1d(np.arange(len(low)), self._rewards)  # no other entry is read
             low[unread] = high[unread] = 0
             low = low if self._model._is_signed else low.clip(0)
-            low, high = (
-                np.vstack([low, np.minimum(lower, upper)]),
-                np.vstack([high, np.maximum(lower, upper)]),
+            yield from zip(
+                np.vstack([low, kinds[0]]).T.copy(), np.vstack([high, kinds[1]]).T.copy(), strict=True
             )
-            yield from zip(low.T.copy(), high.T.copy(), strict=True)
 
-    def _bounds(self, counts: sparse.csr_array, gamma: float) -> tuple[Floats, Floats]:
-        """(N, unknowns) each."""
-        events, used, n = self._events, self._used, counts.shape[0]
-        hits, trials = self._outcomes.pooled(counts)
-        hits, trials = hits @ events.cells[used].T, trials[:, events.example[used]]
-        intercept, slope = events.intercept[used], events.slope[used]
-        falls = slope < 0  # then its complement rises
-        hits, intercept = np.where(falls, trials - hits, hits), np.where(falls, 1 - intercept, intercept)
-        slope, each = np.abs(slope), gamma / 2 / max(1, len(self._unknowns))
-        least, most = (np.tile(end, (n, 1)) for end in self._box)
-        rows, columns = np.nonzero(trials)
-        pairs, group = np.unique(rows * len(self._unknowns) + self._which[columns], return_inverse=True)
-        where = pairs // max(1, len(self._unknowns)), self._unknowns[pairs % max(1, len(self._unknowns))]
-        hits, trials, a, b = hits[rows, columns], trials[rows, columns], intercept[columns], slope[columns]
-        low, high, margin = least[where], most[where], events.margin[used][columns]
-        least[where] = rate_at_least(group, hits, trials, a + margin, b, low, high, each)
-        most[where] = -rate_at_least(group, trials - hits, trials, 1 - a + margin, b, -high, -low, each)
-        return np.minimum(least, most), np.maximum(least, most)
-
-    @cached_property
-    def _box(self) -> tuple[Floats, Floats]:
-        """(unknowns,) each: what is known with no logs."""
-        events, kinds = self._events, self._outcomes.sums.shape[0]
-        low, high = parameter_box(self._model._dynamics)
-        low, high = np.append(low, np.zeros(kinds)), np.append(high, np.ones(kinds))
-        ends = np.sort(
-            (np.array([-events.margin, 1 + events.margin]) - events.intercept) / events.slope, axis=0
-        )
-        np.maximum.at(low, events.unknown, ends[0])
-        np.minimum.at(high, events.unknown, ends[1])
-        return low, high
+    def _part_ranges(self, counts: sparse.csr_array, gamma: float) -> tuple[Ends, Ends]:
+        if self._tied is None:
+            return self._unknowns.ranges(counts, gamma)
+        ties, unknowns = self._tied
+        lower, upper = ties.untied(unknowns.ranges(counts, gamma)[1])
+        if not self._is_untied:
+            hidden = np.full((len(self._outcomes.table), counts.shape[0]), np.inf)
+            return (-hidden, hidden), (lower, upper)
+        # The logs chose this branch, so it may only widen: then it holds whether or not the ties do.
+        entries, own = self._unknowns.ranges(counts, gamma)
+        return entries, (np.minimum(lower, own[0]), np.maximum(upper, own[1]))
 
     def _check_rewards(self) -> None:
-        model, (low, high) = self._model, self._box
+        model, (low, high) = self._model, self._unknowns.box
         box = low[None, : len(model.parameters)], high[None, : len(model.parameters)]
-        learnt = np.isin(np.arange(len(model.parameters)), self._unknowns)
+        learnt = self._unknowns.is_learnt
         with np.errstate(invalid="ignore"):
             centre = box[0] + (box[1] - box[0]) * 0.37  # stands for a parameter that logs can pin down
         ends = enclosure(model._dynamics.table, *(np.where(learnt, centre, end) for end in box))

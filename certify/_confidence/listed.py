@@ -15,7 +15,7 @@ from upmdp_gym._dynamics import innermost
 from upmdp_gym._loaders import FamilyTable
 from upmdp_gym._scenarios import checked_draw
 
-_DRAWS = 32
+_DRAWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,8 @@ class Listed:
     table: FamilyTable
     paid: Floats  # (2, T): each transition's least and greatest reward; infinite where environments differ
     caveat: str
+    probes: Floats  # (M, P): the scenarios whose environments were made
+    chances: Floats  # (T, M): each transition's probability in them
 
     def bound_rewards(
         self, sums: sparse.csr_array, kinds: tuple[Floats, Floats], entries: tuple[Floats, Floats]
@@ -57,20 +59,23 @@ def listed_of(model: UPMDP) -> Listed | None:
         drawn = checked_draw(model.distribution, np.random.default_rng(0), _DRAWS, len(model.parameters))
         probes = np.unique(np.vstack([probes, drawn]), axis=0)
     paid = np.full((2, len(table.structure.keys)), np.nan)
-    for values in probes:
+    chances = np.empty((len(table.structure.keys), len(probes)))
+    for place, values in enumerate(probes):
         try:
-            own = table.structure.paid(table.family.listing(values))
+            listing = table.family.listing(values)
+            chances[:, place] = table.structure.fitted(listing)[: len(chances)]
         except ValueError as error:
             raise ValueError(
                 f"logs cannot certify {model.name}, because its environment {table.family.scenario(values)} "
                 f"is unlike the others: {error}. Certify the episodes' returns with from_returns"
             ) from error
+        own = table.structure.paid(listing)
         paid = np.where(np.isnan(paid), own, paid)
         paid[:, ~np.isnan(own[0]) & (own != paid).any(axis=0)] = [[-np.inf], [np.inf]]
     paid = np.where(np.isnan(paid), [[-np.inf], [np.inf]], paid)
     shared = "ends, rewards" if model._objective.reward is not None else "ends"
     caveat = (
         f"This takes it that every logged environment has the start, {shared} and possible transitions of "
-        f"the {len(probes):,} that were made to build the model. Logs cannot show that."
+        f"the {len(probes):,} that were made to check the model. Logs cannot show that."
     )
-    return Listed(table, paid, caveat)
+    return Listed(table, paid, caveat, probes, chances)

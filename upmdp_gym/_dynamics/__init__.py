@@ -15,7 +15,7 @@ from .expressions import (
     Table,
     innermost,
 )
-from .intervals import enclosure, is_zero, parameter_box
+from .intervals import enclosure, is_zero, linear_entries, parameter_box
 from .objective import Nested, Objective
 from .rational_functions import Polynomial, Powers, Product, RationalFunctions
 from .source import Declaration, Source
@@ -44,5 +44,6 @@ __all__ = [
     "enclosure",
     "innermost",
     "is_zero",
+    "linear_entries",
     "parameter_box",
 ]

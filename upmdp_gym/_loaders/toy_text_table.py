@@ -185,7 +185,6 @@ class Structure:
 
     def paid(self, listing: Listing) -> Floats:
         """(2, E): the least and greatest reward for each of `keys`, or NaN. The environment must fit."""
-        self.fitted(listing)
         used = np.isin(listing.keys, self.keys)
         places, paid = self.keys.searchsorted(listing.keys[used]), np.full((2, len(self.keys)), np.nan)
         np.fmin.at(paid[0], places, listing.rewards[used])

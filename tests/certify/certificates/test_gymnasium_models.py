@@ -45,7 +45,7 @@ def test_logs_certify_a_return(rewards, maximise):
         assert (gaps >= 0).all()
     assert gaps.max() < 0.01 * rewards[0]
     assert math.isfinite(certify.from_logs(model, CAREFUL, logs).threshold)
-    assert "start, ends, rewards and possible transitions of the 32" in values.caveats[0]
+    assert "start, ends, rewards and possible transitions of the 128" in values.caveats[0]
 
 
 @pytest.mark.parametrize(

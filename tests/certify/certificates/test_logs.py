@@ -12,8 +12,8 @@ from scipy import optimize
 import agents
 import certify
 import upmdp_gym
-from certify._betting import rate_at_least
 from certify._confidence.limits import LoggedValues
+from certify._confidence.rates import rate_at_least
 from certify._policies.policy import as_policy
 from tests import oracles, validity
 from upmdp_cli import main
@@ -76,7 +76,7 @@ def test_a_limit_is_the_worst_corner_of_the_ranges(toy):
     members = [certify.DeterministicPolicy(np.array(a)) for a in ([0, 0, 0, 0], [1, 0, 0, 0])]
     for policy in oracles.uniform_policy(toy), certify.MixedPolicy(members, np.array([0.3, 0.7])):
         values = LoggedValues(toy, as_policy(toy, policy))
-        box = np.vstack(values._bounds(logs._counts, 0.1))[:, :4].clip(0, 1)
+        box = np.vstack(values._unknowns.bounds(logs._counts, 0.1))[:, :4].clip(0, 1)
         worst = certify.evaluate(toy, policy, np.array(list(itertools.product(*box.T)))).min()
         assert values.limits(logs, 0.1) == pytest.approx([worst], abs=1e-6)
 

@@ -9,8 +9,8 @@ from certify._confidence import LoggedValues, unknowns
 from certify._confidence.rates import rate_at_least
 from certify._policies import as_policy
 
-GAMMA, RUNS = 0.3, 400
-TIMES = np.unique(np.geomspace(3, 30_000, 40).astype(int))
+GAMMA, RUNS = 0.3, 300
+TIMES = np.unique(np.geomspace(3, 10**6, 150).astype(int))
 
 
 def hits_so_far(rng, p):

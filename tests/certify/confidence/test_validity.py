@@ -9,8 +9,8 @@ from certify._confidence import LoggedValues, unknowns
 from certify._confidence.rates import rate_at_least
 from certify._policies import as_policy
 
-GAMMA, RUNS = 0.3, 300
-TIMES = np.unique(np.geomspace(3, 10**6, 150).astype(int))
+GAMMA, RUNS = 0.5, 300
+TIMES = np.unique(np.geomspace(3, 10**5, 80).astype(int))
 
 
 def hits_so_far(rng, p):

@@ -53,7 +53,7 @@ def _slopes(outcomes: Outcomes, kinds: Ints) -> dict[int, dict[int, Fraction]] |
     """Each kind's slope in each of its parameters. None unless all are sums of lines and constants."""
     table, sums = outcomes.table, outcomes.sums
     everywhere = np.full((1, len(table.parameters)), np.inf)
-    is_constant = np.isfinite(enclosure(table, -everywhere, everywhere)).all(axis=0)[:, 0]
+    is_constant = np.isfinite(np.ptp(enclosure(table, -everywhere, everywhere), axis=0))[:, 0]
     lines = linear_entries(table)
     slopes: dict[int, dict[int, Fraction]] = {}
     for kind in kinds.tolist():

@@ -88,9 +88,8 @@ def ties_of(dynamics: Dynamics, listed: Listed) -> Ties | None:
         return None
     if outcomes.sums.indices.max() >= known:  # a property has added probabilities of its own
         return None
-    unknown, intercept, slope = (
-        part[outcomes.kind] for part in _lines(outcomes.sums[:, :known] @ listed.chances)
-    )
+    unknown, intercept, slope = _lines(outcomes.sums[:, :known] @ listed.chances)
+    unknown, intercept, slope = unknown[outcomes.kind], intercept[outcomes.kind], slope[outcomes.kind]
     is_open = np.diff(outcomes.indptr)[owners(outcomes.indptr)] > 1
     if len(np.unique(unknown[is_open & (slope != 0)])) == is_open.sum():
         return None

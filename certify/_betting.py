@@ -9,12 +9,10 @@ bound on the numbers is needed, and the limit is near their mean where they vary
 import math
 
 import numpy as np
-from scipy import special
 
 from upmdp_gym._arrays import Floats, Ints
 
 _RATIO = 0.6  # between stakes; one that is this far from the best loses little
-_RATE_STAKES, _NEAR = 24, 5  # enough for 1e11 trials; and how many of them matter
 
 
 def stakes_for(n: int) -> Floats:
@@ -75,31 +73,5 @@ def _means(group: Ints, numbers: Floats, weights: Floats, beta: float) -> Floats
         with np.errstate(divide="ignore"):
             wealth = [np.bincount(group, times * np.log(1 - s + s * ratios), size) for s in stakes]
         excluded = np.logaddexp.reduce(wealth + np.log(weights)[:, None], axis=0) > needed
-        low, high = np.where(excluded, middle, low), np.where(excluded, high, middle)
-    return low
-
-
-def rate_at_least(
-    group: Ints, hits: Floats, trials: Floats, a: Floats, b: Floats, low: Floats, high: Floats, gamma: float
-) -> Floats:
-    """A lower limit on each group's x, from events of probability `a + b x` with b > 0, at any stopping time.
-
-    x is known to be from `low` to `high`. The bets are on outcomes of 0 or 1, so only counts are needed.
-    Only the stakes near the best are summed, which can only lower the wealth.
-    """
-    size, misses, near = len(low), trials - hits, np.arange(_NEAR)[:, None]
-    needed = math.log(_RATE_STAKES / gamma) + 1e-6 + 1e-15 * np.bincount(group, trials, size)
-    for _ in range(40):
-        middle = (low + high) / 2
-        chance = (a + b * middle[group]).clip(1e-300, 1)
-        odds = (1 - chance) / chance
-        with np.errstate(all="ignore"):
-            # Weighted so, a single event gives its own best stake: (rate - chance) / (1 - chance).
-            best = np.bincount(group, hits * odds - misses, size) / np.bincount(group, trials * odds, size)
-            place = np.log(np.nan_to_num(best).clip(1e-9, 1)) / math.log(_RATIO)
-            first = (place.round() - _NEAR // 2).clip(0, _RATE_STAKES - _NEAR)
-            stakes = (_RATIO ** (first + near))[:, group]
-            gains = hits * np.log1p(stakes * odds) + special.xlog1py(misses, -stakes)
-        excluded = np.logaddexp.reduce([np.bincount(group, row, size) for row in gains], axis=0) > needed
         low, high = np.where(excluded, middle, low), np.where(excluded, high, middle)
     return low

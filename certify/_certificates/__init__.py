@@ -14,7 +14,7 @@ from .certificate import (
 from .copied_rows import copied_rows, rows_in_place
 from .curve import RiskCurve, simultaneous_risks
 from .independence import check_independent, nonempty, shares_random_numbers
-from .order_statistics import Rule, checked_threshold, misses, safe_values
+from .order_statistics import Rule, checked_threshold, gamma_for, misses, safe_values
 from .plan import Plan, plan, share
 from .return_range import ReturnRange, checked_returns, proven_range
 from .truncation import Probe, truncation_probe, with_truncation
@@ -37,6 +37,7 @@ __all__ = [
     "format_confidence",
     "format_risk",
     "format_threshold",
+    "gamma_for",
     "misses",
     "nonempty",
     "plan",

@@ -12,7 +12,7 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._checks import whole, within
 
-from .. import bounds
+from .. import _race, bounds
 from .._values import LEAST_SIGNED_ERROR
 from .certificate import Certificate, format_confidence, format_risk, subject_of
 
@@ -45,6 +45,7 @@ class Rule:
         discard: int | None = None,
         threshold: float | None = None,
         gamma: float = 0.0,
+        most_gamma: float = _MOST_GAMMA,
     ) -> "Rule":
         """The rule for a user's arguments, which are checked before any time goes into evaluation.
 
@@ -71,11 +72,23 @@ class Rule:
                     raise ValueError(
                         f"risk {risk} needs at least {n + 1:,} scenarios, since limits may be wrong"
                     )
-                return cls(n, beta, discard, gamma=min(spare, _MOST_GAMMA))
+                return cls(n, beta, discard, gamma=min(spare, most_gamma))
         discard = 0 if discard is None else whole("discard", discard)
         if discard >= n:
             raise ValueError(f"discard must be less than the number of scenarios, {n:,}; got {discard:,}")
         return cls(n, beta, discard, gamma=min(gamma, _GAMMA))
+
+    @classmethod
+    def for_budget(cls, n: int, budget: int, beta: float, risk: float | None) -> "Rule":
+        """For a race."""
+        if risk is None:
+            raise ValueError("a budget is spent for one risk: give risk=, and no discard or threshold")
+        if not n <= whole("budget", budget, 1) or n > _race.MOST_ENVIRONMENTS:
+            raise ValueError(
+                f"a budget needs an episode for each scenario, and at most {_race.MOST_ENVIRONMENTS:,} of "
+                f"those; got {budget:,} for {n:,}. certify.plan(risk=..., budget=...).n says how many to draw"
+            )
+        return cls.choose(n, beta, risk=risk, gamma=_race.GAMMA, most_gamma=0.9)
 
     def risk(self, discarded: int) -> float:
         risk = bounds.holdout(self.n, discarded, self.beta)
@@ -114,6 +127,14 @@ class Rule:
             **about,
             **fields,
         )
+
+
+def gamma_for(episodes: int | None) -> float:
+    """For so many in each environment. Few make the limits cost more than the risk does.
+
+    None is for a number that may depend on their outcomes, so that gamma cannot follow it.
+    """
+    return 0.2 if episodes is None else float(np.clip(2 / math.sqrt(episodes), 0.02, 0.25))
 
 
 def safe_values(model: UPMDP, values: Floats, errors: Floats) -> Floats:

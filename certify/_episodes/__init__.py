@@ -4,12 +4,13 @@ from .collect import collect
 from .game import Game, plain_env, subject_and_env
 from .playing import play_evenly
 from .rollout import Rate, Rollouts, rollout
-from .runner import Played
-from .tally import Tally, Trajectory
+from .runner import Played, running
+from .tally import Outcome, Tally, Trajectory
 from .venue import Venue
 
 __all__ = [
     "Game",
+    "Outcome",
     "Played",
     "Rate",
     "Rollouts",
@@ -20,5 +21,6 @@ __all__ = [
     "plain_env",
     "play_evenly",
     "rollout",
+    "running",
     "subject_and_env",
 ]

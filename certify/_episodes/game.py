@@ -1,5 +1,6 @@
 """Who plays where: a policy's actor, the model or family, and the wrappers that the policy sees through."""
 
+import copy
 import hashlib
 import pickle
 from typing import Any
@@ -112,6 +113,16 @@ class Game:
         is_bare = all(library_name(wrapper) in _BOOKKEEPING for wrapper in layers(env))
         if not (is_bare and self.actor.batches and env.render_mode is None):
             self.seen = env
+
+    def with_actor(self) -> "Game":
+        """The same, played an episode at a time even if it is a table in its own model."""
+        if self.table is None:
+            return self
+        assert isinstance(self.subject, UPMDP)
+        game = copy.copy(self)
+        game.actor = actor_for(self.table)
+        game._base = plain_env(self.subject, None).unwrapped
+        return game
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """`Evidence`: what is known of a policy in each of many environments, and the questions to ask of it."""
 
 from .comparison import Comparison, compare
-from .episodic import Episodic, gamma_for
+from .episodic import Episodic
 from .evidence import Evidence
 from .exact import Exact, exact_values
 from .logged import Logged, seen_in
 from .measuring import measure, regret
+from .outlook import Outlook, outlook
 from .playing import Playing, play
 from .reading import evidence_of, read_returns
 from .returns_table import read_returns_table
@@ -17,13 +18,14 @@ __all__ = [
     "Evidence",
     "Exact",
     "Logged",
+    "Outlook",
     "Playing",
     "Source",
     "compare",
     "evidence_of",
     "exact_values",
-    "gamma_for",
     "measure",
+    "outlook",
     "play",
     "read_returns",
     "read_returns_table",

@@ -12,10 +12,9 @@ from upmdp_gym._arrays import Floats, Ints
 
 from .. import bounds
 from .._betting import means_at_least, row_means_at_least
-from .._certificates import CHANCE, ReturnRange, Rule, ValueRange, returns_subject
+from .._certificates import CHANCE, ReturnRange, Rule, ValueRange, gamma_for, returns_subject
 from .source import Observed, Source
 
-_GAMMA = 0.2  # where the episodes' number may depend on their outcomes, so that it cannot follow that
 _AT_ONCE = 1 << 20  # episodes
 _failing = lru_cache(4096)(bounds.holdout)  # each takes milliseconds, and counts recur
 
@@ -156,20 +155,21 @@ class Episodic(Source):
 
     def scored_by(self, success: float | str, successes: np.ndarray | None = None) -> "Episodic":
         """With successes as its scores: a return that reaches a number, or `successes`, which has a name."""
-        if isinstance(success, str):
-            event = f"an episode ends with {success} true"
-        else:
-            successes = self.returns >= success if self.possible.maximise else self.returns <= success
+        event = f"an episode ends with {success} true"
+        if not isinstance(success, str):
             event = (
                 f"an episode's return is at {'least' if self.possible.maximise else 'most'} {success:.15g}"
             )
+        successes = succeeded(success, self.returns, successes, self.possible.maximise)
         about = self.about | {"objective": CHANCE + event, "maximise": True, "bound": None}
         return replace(self, about=about, successes=successes, binary=True, race=None)
 
 
-def gamma_for(episodes: int | None) -> float:
-    """Few episodes make the limits cost more than the risk does."""
-    return _GAMMA if episodes is None else float(np.clip(2 / math.sqrt(episodes), 0.02, 0.25))
+def succeeded(success: float | str, returns: np.ndarray, reported: Any, maximise: bool) -> np.ndarray:
+    """(E,) Booleans, for a user's `success`."""
+    if isinstance(success, str):
+        return np.asarray(reported)
+    return returns >= success if maximise else returns <= success
 
 
 def _binomial_limits(rows: np.ndarray, gamma: float, maximise: bool) -> Floats:

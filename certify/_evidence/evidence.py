@@ -53,7 +53,10 @@ class Evidence:
 
     @cached_property
     def values(self) -> Floats:
-        """(N,), read-only: an estimate of the value in each environment, which guarantees nothing."""
+        """(N,), read-only: an estimate of the value in each environment, which guarantees nothing.
+
+        After a budget most are too good, since an environment stops playing once it has done well enough.
+        """
         values = self._source.estimates().view()
         values.flags.writeable = False
         return values

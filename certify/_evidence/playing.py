@@ -10,24 +10,29 @@ import gymnasium as gym
 import numpy as np
 
 from upmdp_gym import UPMDP, Family, FamilyEnv, Origin, Scenarios, UPMDPEnv
+from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import time_limit
 
 from .._certificates import (
     ReturnRange,
+    Rule,
     check_independent,
     nonempty,
+    plan,
     proven_range,
     returns_subject,
     subject_of,
 )
-from .._episodes import Game, Played, Tally, Venue, play_evenly, subject_and_env
-from .episodic import Episodic, checked_success
+from .._episodes import Game, Outcome, Played, Tally, Venue, play_evenly, running, subject_and_env
+from .._race import Racer
+from .episodic import Episodic, Race, checked_success, succeeded
 from .evidence import Evidence
-from .source import Environments
+from .source import BETA, Environments
 
 _FAR = 10**12  # where the draws for `play` begin in a seed's stream, past any that were trained on
 _EACH, _SINGLE = 10, 1000  # episodes by default: in each scenario, or else in all
+_LANES = 16  # a race's rounds are small, and a batch is filled up to this
 _UNDISCOUNTED = (
     ". A discount stops episodes at random and scales no reward, so the range is of their plain sum"
 )
@@ -39,6 +44,9 @@ def play(
     scenarios: Any = None,
     *,
     episodes: int | None = None,
+    budget: int | None = None,
+    risk: float | None = None,
+    beta: float | None = None,
     returns: tuple[float, float] | None = None,
     success: float | str | None = None,
     maximise: bool | None = None,
@@ -71,6 +79,10 @@ def play(
         The environments of a family or a model. Without them, one is drawn for each episode.
     episodes
         How many to play in each scenario: 10. With no scenarios, how many in all: 1,000.
+    budget, risk, beta
+        In place of `episodes`: how many to play in all. They go where they raise the threshold of
+        `certificate()` at this `risk` and `beta` (1e-5), which is then usually far better. `plan` says how
+        many scenarios to draw; without any, it is asked.
     returns
         The least and greatest return that any episode could have; the better end may be infinite. Questions
         about expected returns need this or `success`. A return outside it is an error.
@@ -107,6 +119,21 @@ def play(
     >>> evidence.episode_certificate(risk=0.1, beta=0.01).threshold
     100.0
     """
+    if budget is None and (risk is not None or beta is not None):
+        raise ValueError(
+            "risk and beta are for spending a budget: without one, give them to the question that you ask"
+        )
+    beta = BETA if beta is None else beta
+    if budget is not None and episodes is not None:
+        raise ValueError("give episodes for each scenario, or a budget for all, not both")
+    if budget is not None and scenarios is None:
+        model, env = _subject(model, policy, env, False)
+        if not model.parameters:
+            raise ValueError(
+                "a budget returns to the environments that matter, and here each reset is another: give "
+                "episodes=, or say what varies with upmdp_gym.Family"
+            )
+        scenarios = _drawn(model, plan(risk=risk, budget=budget, beta=beta).n, whole("seed", seed))
     playing = Playing(
         model,
         policy,
@@ -122,7 +149,8 @@ def play(
         batched=batched,
         independent=independent,
     )
-    return playing.evenly(Venue(progress, workers, client, resume))
+    venue = Venue(progress, workers, client, resume)
+    return playing.evenly(venue) if budget is None else playing.raced(venue, budget, risk, beta)
 
 
 class Playing:
@@ -200,11 +228,66 @@ class Playing:
         )
         return Evidence(replace(source, fixed=episodes))
 
+    def raced(self, venue: Venue, budget: int, risk: float | None, beta: float) -> Evidence:
+        """Each round's episodes go where `Racer` sends them."""
+        n, game = len(self.scenarios), self.game.with_actor()
+        rule = Rule.for_budget(n, Tally.checked(1, whole("budget", budget, 1)), beta, risk)
+        self.require_range()
+        scores = self.possible if self.success is None else ReturnRange(0, 1, True)
+        racer, rounds = Racer(n, budget, rule.discard, rule.gamma), list[np.ndarray]()
+        call = {
+            "seed": self.seed,
+            "budget": budget,
+            "risk": risk,
+            "beta": beta,
+            "scores": repr((scores, self.success)),
+        }
+        with (
+            venue.opened(game, self.scenarios, budget, **call) as facilities,
+            running(
+                game, self.scenarios, self.seed, budget, facilities, lanes=_LANES, revisits=True
+            ) as runner,
+        ):
+            while racer.left:
+                turns, each = racer.turns()
+                wanted = [
+                    (p, range(c, c + each))
+                    for p, c in zip(turns.tolist(), racer.counts[turns].tolist(), strict=True)
+                ]
+                outcomes: list[Outcome] = []
+                runner.play(wanted, len(wanted), outcomes.append)
+                rounds.append(self._tabulated(outcomes))
+                racer.record(turns, scores.gains(self._scores(rounds[-1])).reshape(len(turns), each))
+        table = np.concatenate(rounds)
+        _, earned, successes, cut, reported = table[np.argsort(table[:, 0], kind="stable")].T
+        starts = np.append(0, racer.counts.cumsum())
+        source = self.source(
+            starts, earned, successes > 0, bool(cut.any()), bool(reported.any()), runner.played
+        )
+        assert risk is not None
+        return Evidence(replace(source, race=Race(float(risk), rule, scores.limits(racer.limits))))
+
+    def _tabulated(self, outcomes: list[Outcome]) -> Floats:
+        """In order, a row for each: its scenario, its return, and its success, cut and report."""
+        for one in outcomes:
+            self.check(one.position, one.earned)
+        outcomes = sorted(outcomes, key=lambda one: (one.position, one.number))
+        return np.array(
+            [(o.position, o.earned, bool(o.success), o.cut, o.success is not None) for o in outcomes],
+            dtype=np.float64,
+        )
+
+    def _scores(self, table: Floats) -> Floats:
+        returns = 1.0 * self.returns(table[:, 1], table[:, 2] > 0)
+        if self.success is None:
+            return np.asarray(returns)
+        return 1.0 * succeeded(self.success, returns, table[:, 2] > 0, self.possible.maximise)
+
     def check(self, position: int, earned: float) -> None:
         """Stops at the first return that is out of range, and not after the last episode."""
-        if (
-            not self._is_probability
-            and not self.possible.low <= (own := self._sign * earned) <= self.possible.high
+        own = self._sign * earned
+        if not self._is_probability and not (
+            self.possible.low <= own <= self.possible.high and math.isfinite(own)
         ):
             self.possible.check(np.array([own]), self._fault(lambda _: position))
 

@@ -6,9 +6,11 @@ from typing import Any
 from upmdp_gym import Family, Logs
 from upmdp_gym._envs import ModelLike, model_of
 
-from .._certificates import Certificate, ReturnRange, Rule
+from .._certificates import Certificate, ReturnRange, Rule, gamma_for
 from .._episodes import Venue
-from .._evidence import Playing, evidence_of, gamma_for, measure, read_returns_table
+from .._evidence import Playing, evidence_of, measure, read_returns_table
+
+_EPISODES = 1000
 
 
 def rollout_certificate(
@@ -16,7 +18,7 @@ def rollout_certificate(
     policy: Any,
     scenarios: Any,
     *,
-    episodes: int = 1000,
+    episodes: int = _EPISODES,
     beta: float = 1e-5,
     risk: float | None = None,
     discard: int | None = None,
@@ -32,16 +34,45 @@ def rollout_certificate(
     client: Any = None,
     stochastic: bool = False,
     success: float | str | None = None,
+    budget: int | None = None,
+    workers: int | None = None,
 ) -> Certificate:
-    """What `holdout` promises, for any policy that `rollout` can play, from `episodes` in each scenario.
+    """A threshold on the expected return, from episodes: `certify.play(...).certificate(...)` in one call.
 
-    A probability gets an exact binomial limit in each scenario, and a truncated episode counts as a failure.
-    An expected return gets a betting bound, which needs `returns=(low, high)` unless the model proves that
-    range. A return outside it is an error. For a family, `maximise=False` says that the returns are costs.
+    With confidence 1 - `beta`, the policy's value meets it in all but a share of new environments. That needs
+    independent scenarios that the policy has not seen. In a model, a truncated episode counts against the
+    policy.
 
-    Beside `holdout`'s conditions, the policy must start every episode alike: its `reset()`, and that of
-    each wrapper, must clear all memory, and a plain function must have none. The scenarios in its
-    attribute `training`, and those that `env` was made with, count as training scenarios.
+    Parameters
+    ----------
+    model, policy, scenarios
+        A model or a `Family`; any policy that `play` takes; and the environments to play in.
+    episodes, budget
+        How many to play in each scenario; or how many in all, which go where they raise the threshold at
+        `risk`.
+    beta
+        The accepted chance that the certificate is false.
+    risk, discard, threshold
+        At most one: the share of environments that may miss the threshold, how many of these may, or the
+        threshold itself. With none, it is the worst environment's.
+    returns, success, maximise
+        The least and greatest return that an episode could have, unless the model proves them; or else the
+        return, or the key of `info`, that makes a success. `maximise=False` says that a family's returns are
+        costs.
+    seed, env, max_episode_steps, stochastic, batched
+        What fixes the episodes; the wrapped environment that the policy sees; a time limit; whether a network
+        draws its actions; and whether a function takes many observations at once.
+    independent
+        Vouches for scenarios that only look suspect.
+    progress, workers, client
+        Whether to show a bar on a terminal; and processes on this machine, or a Dask client.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> certify.rollout_certificate(model, [0, 0, 0, 0], model.sample(300, seed=1), risk=0.1).threshold > 0.3
+    True
     """
     playing = Playing(
         model,
@@ -59,11 +90,14 @@ def rollout_certificate(
         independent=independent,
     )
     playing.require_range()
+    venue = Venue(None if progress else False, workers, client)
     question: dict[str, Any] = {"risk": risk, "discard": discard, "threshold": threshold}
     Rule.choose(len(playing.scenarios), beta, gamma=gamma_for(playing.episodes), **question)
-    return playing.evenly(Venue(None if progress else False, client=client)).certificate(
-        beta=beta, **question
-    )
+    if budget is None:
+        return playing.evenly(venue).certificate(beta=beta, **question)
+    if episodes != _EPISODES:
+        raise ValueError("give episodes for each scenario, or a budget for all, not both")
+    return playing.raced(venue, budget, risk, beta).certificate()
 
 
 def from_returns(

@@ -11,7 +11,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._axes import axes, checked, flat, legend, named, widen
+from ._axes import (
+    axes,
+    checked,
+    flat,
+    histograms,
+    is_of_episodes,
+    legend,
+    mark_threshold,
+    named,
+    quantity_of,
+    widen,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,38 +32,19 @@ if TYPE_CHECKING:
 
 __all__ = ["convergence", "optimality_gap", "risk_curve", "values"]
 
-_BINS, _STEPS = 40, 1000
+_STEPS = 1000
 
 
 def values(
     values: Any, certificate: Certificate | None = None, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A histogram of `values` (N,), as `certify.evaluate` gives them, and the certificate's threshold."""
-    from matplotlib.ticker import PercentFormatter
-
-    from certify._certificates import format_threshold
-
     given, ax = checked("values", values), axes(ax)
-    finite = given[np.isfinite(given)]
-    counts, edges = np.zeros(1), np.array([0.0, 1.0])
-    if len(finite) and flat(finite):
-        half = 0.002 * (abs(finite[0]) or 1.0)
-        counts, edges = np.array([len(finite)]), np.array([finite[0] - half, finite[0] + half])
-        widen(ax, finite[0], 25 * half)
-    elif len(finite):
-        counts, edges = np.histogram(finite, min(_BINS, max(5, len(finite) // 5)))
-    name = named(label, f"{len(given):,} scenarios", len(given) - len(finite))
-    bars = ax.stairs(counts / len(given), edges, fill=True, alpha=0.6, label=name)
+    units = "episodes" if certificate is not None and is_of_episodes(certificate) else "scenarios"
+    [bars] = histograms(ax, {named(label, f"{len(given):,} {units}", int(np.isinf(given).sum())): given})
     if certificate is not None:
-        name = f"threshold {format_threshold(certificate.threshold, certificate.maximise)}"
-        name += "" if certificate.rigorous else " (not rigorous)"
-        colour = "black" if label is None else bars.get_facecolor()
-        if np.isfinite(certificate.threshold):
-            ax.axvline(certificate.threshold, color=colour, alpha=1, linestyle="--", label=name)
-        else:
-            ax.plot([], [], " ", label=name)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(xlabel="value", ylabel="share of scenarios")
+        mark_threshold(ax, certificate, "black" if label is None else bars.get_facecolor())
+    ax.set(xlabel="value" if certificate is None else quantity_of(certificate), ylabel=f"share of {units}")
     return legend(ax)
 
 
@@ -60,12 +52,13 @@ def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = 
     """The threshold that `certify.risk_curve` guarantees at each risk."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    ax, n = axes(ax), len(curve.risks)
+    ax, n = axes(ax), max(1, int(curve.risks.searchsorted(1.0)))  # a risk of 1 promises nothing
     # Each step lasts until the next one kept, so leaving some out only understates the guarantee.
     kept = np.arange(n) if n <= _STEPS else np.unique(np.geomspace(1, n, _STEPS).round().astype(int)) - 1
     risks = np.append(curve.risks[kept], 1.0)
-    thresholds = np.append(curve.thresholds[kept], curve.thresholds[-1])
-    name = named(label, "guaranteed value", int(np.isinf(curve.thresholds).sum()))
+    thresholds = np.append(curve.thresholds[kept], curve.thresholds[n - 1])
+    quantity = quantity_of(curve._first)
+    name = named(label, f"guaranteed {quantity}", int(np.isinf(curve.thresholds).sum()))
     name += "" if curve.rigorous else " (not rigorous)"
     ax.set_xscale("log")
     ax.plot(risks, _drawable(thresholds), drawstyle="steps-post", label=name)
@@ -74,7 +67,9 @@ def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = 
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if risks[0] > 0.002 else (1,)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:g}%"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlabel="risk: share of environments that may do worse", ylabel="threshold")
+    units = "single episodes" if is_of_episodes(curve._first) else "environments"
+    ax.set_xlabel(f"risk: share of {units} that may do worse")
+    ax.set_ylabel("threshold" if quantity == "value" else f"threshold on the\n{quantity}")
     return legend(ax)
 
 

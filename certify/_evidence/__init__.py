@@ -1,5 +1,6 @@
 """`Evidence`: what is known of a policy in each of many environments, and the questions to ask of it."""
 
+from .behind import limits_behind, single_episodes
 from .comparison import Comparison, compare
 from .episodic import Episodic
 from .evidence import Evidence
@@ -24,6 +25,7 @@ __all__ = [
     "compare",
     "evidence_of",
     "exact_values",
+    "limits_behind",
     "measure",
     "outlook",
     "play",
@@ -31,4 +33,5 @@ __all__ = [
     "read_returns_table",
     "regret",
     "seen_in",
+    "single_episodes",
 ]

@@ -37,6 +37,12 @@ def test_the_histogram_holds_every_finite_value_and_the_threshold(ax, toy):
     assert {"4 scenarios (1 infinite, not drawn)", "threshold 1.234"} <= set(texts(ax))
 
 
+@pytest.mark.parametrize("points", [12, 60, 120])
+def test_evenly_spread_counts_give_an_even_histogram(ax, points):
+    heights = plots.values(np.arange(points).repeat(20) / 30, ax=ax).patches[0].get_data().values
+    assert heights == pytest.approx(np.full(len(heights), 1 / len(heights)))
+
+
 @pytest.mark.parametrize("values", [[0, 0], [0.3, 0.1 + 0.2], [1e300], [np.inf]])
 def test_equal_values_are_drawn_without_magnifying_them(values):
     first, second = Figure().subplots(2)

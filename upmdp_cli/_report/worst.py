@@ -1,87 +1,124 @@
-"""The section on the worst scenarios, and on which of their parameters are unusual."""
+"""The section on the worst environments."""
 
 import numpy as np
 from markupsafe import Markup
-from scipy import special
 
 import certify
 from certify._certificates import format_threshold
+from certify._evidence import Episodic, Logged
+from upmdp_gym import Scenarios
 from upmdp_gym._arrays import Floats, Ints
 
 from .._axes import flat
 from .._inputs import short_names
-from .._output import Evidence, subsample
+from .._output import count, subsample
 from .markup import section, table, tag
+from .parameters import EACH, Usual
+from .view import View
 
-_WORST, _EACH, _SHARED = 5, 4, 8  # scenarios shown; parameters for each; parameters for all together
+_WORST = 5  # environments shown
 _SAMPLE, _NUMBERS = 2000, 8_000_000  # the most scenarios, and numbers, that say what is usual
-_FEWEST = 10  # scenarios in a worst tenth that is worth describing
 
 
-def worst_scenarios(one: Evidence, seed: int, threads: int | None) -> Markup:
-    title = "The worst scenarios" + (f" for {one.name}" if one.name else "")
-    assert one.values is not None
-    if flat(one.values):
-        return section(title, "Every scenario has the same value, so none is the worst.")
-    names, merit = one.scenarios.parameters, one.values if one.model.maximise else -one.values
+def worst_environments(view: View, seed: int, threads: int | None) -> Markup:
+    title = f"The worst {view.noun}s" + (f" for {view.name}" if view.name else "")
+    if flat(view.values):
+        return section(title, f"Every {view.noun} has the same {_figure(view)}, so none is the worst.")
+    scenarios = view.source.environments.scenarios
+    if view.source.environments.names is None and not (scenarios is not None and scenarios.parameters):
+        remedy = "name them in a column called environment" if scenarios is None else "draw some with --param"
+        return section(title, f"These have no names or parameters to set the worst apart: {remedy}.")
+    merit = view.values if view.certificate.maximise else -view.values
     positions = np.argsort(merit, kind="stable")[:_WORST]
-    worst = one.scenarios._take(positions)
-    some, which = subsample(one.scenarios, min(_SAMPLE, max(30, _NUMBERS // max(1, len(names)))), seed)
-    sample = one.scenarios._take(some).values
-    mean = sample.mean(axis=0)
-    spread = np.where(np.ptp(sample, axis=0) > 0, sample.std(axis=0), np.inf)
-
-    def described(row: Floats) -> Markup:
-        shown = range(len(names)) if len(names) <= _EACH else _largest((row - mean) / spread, _EACH)
-        return tag("div", *(tag("div", f"{names[i]} = {row[i]:.4g} (mean {mean[i]:.3g})") for i in shown))
-
-    def rounded(kind: str, numbers: Floats) -> list[str]:
-        return [f"{kind} {format_threshold(number, one.model.maximise)}" for number in numbers]
-
-    lines = [short_names(worst), rounded("value", one.values[positions])]
-    text = ""
-    if not one.certificate.existence:
-        try:
-            lines.append(rounded("optimum", certify.optimum(one.model, worst, threads=threads)))
-            text = "Where the optimum is poor too, no policy would have done well. "
-        except (ArithmeticError, ValueError) as error:
-            text = f"Their optimum could not be computed: {error}. "
-    text += f"Means are over {which}."
-    if len(names) > _EACH:
-        text += (
-            f" Of the {len(names):,} parameters, each row shows the {_EACH} that are the most standard "
+    lines, notes = _figures(view, positions, threads)
+    if (tied := int((merit == merit[positions[0]]).sum())) > _WORST:
+        notes.append(f"{tied:,} tie for the worst, and these are the first of them.")
+    names = _names(view, positions)
+    try:
+        worst, sample, some, which = _parameters(view, positions, seed)
+    except (ArithmeticError, ValueError) as error:
+        rows = [(name, ", ".join(figures)) for name, *figures in zip(names, *lines, strict=True)]
+        notes.append(f"Nothing shows what sets them apart: {error}.")
+        return section(title, " ".join(notes), table([(view.noun.capitalize(), "Result"), *rows]))
+    usual, total = Usual(sample, estimated=isinstance(view.source, Logged)), len(sample.parameters)
+    if isinstance(view.source, Logged):
+        notes.append(
+            "The parameters are estimates too, from the same logs; those that do not vary are left out."
+        )
+    notes.append(f"Means are over {which}.")
+    if total > EACH:
+        notes.append(
+            f"Of the {total:,} parameters, each row shows the {EACH} that are the most standard "
             "deviations from their mean. Among many, some are unusual by chance."
         )
-    rows = [("Scenario", "Parameters")] + [
-        (tag("div", tag("b", name), *(tag("div", line) for line in figures)), described(row))
-        for row, name, *figures in zip(worst.values, *lines, strict=True)
+    cells = [
+        (tag("div", tag("b", name), *(tag("div", line) for line in figures)), usual.described(row))
+        for row, name, *figures in zip(worst, names, *lines, strict=True)
     ]
-    shared = _shared(names, sample, merit[some], mean, spread)
-    return section(title, text, table(rows, [0]), *shared)
+    listed = table([(view.noun.capitalize(), "Parameters"), *cells], [0] * (scenarios is not None))
+    return section(title, " ".join(notes), listed, *usual.apart(merit[some], seed, view.noun))
 
 
-def _shared(names: tuple[str, ...], sample: Floats, merit: Floats, mean: Floats, spread: Floats) -> list[str]:
-    """The parameters whose mean in the worst tenth is further from the rest than chance would put it."""
-    n, k = len(sample), len(sample) // 10
-    if k < _FEWEST or not names:
-        return []
-    among = sample[np.argsort(merit, kind="stable")[:k]].mean(axis=0)
-    shift = (among - mean) / spread
-    chance = -special.ndtri(0.005 / len(names)) * np.sqrt(1 / k - 1 / n)
-    rows = [
-        (names[i], f"{among[i]:.3g}", f"{mean[i]:.3g}", f"{shift[i]:+.2f} sd")
-        for i in _largest(shift, _SHARED)
-        if abs(shift[i]) > chance
+def _figure(view: View) -> str:
+    return "return" if view.is_single else "estimate" if view.is_estimated else view.quantity
+
+
+def _names(view: View, positions: Ints) -> list[str]:
+    environments = view.source.environments
+    if environments.names is not None:
+        return [environments.names[place] for place in positions]
+    assert environments.scenarios is not None
+    return short_names(environments.scenarios._take(positions))
+
+
+def _figures(view: View, positions: Ints, threads: int | None) -> tuple[list[list[str]], list[str]]:
+    """Lines, each with a text for every environment; and what to know about them."""
+
+    def rounded(kind: str, numbers: Floats) -> list[str]:
+        return [f"{kind} {format_threshold(number, view.certificate.maximise)}" for number in numbers]
+
+    if view.is_single:
+        note = "Each is judged by one episode, so being among the worst is partly luck."
+        return [rounded("return", view.values[positions])], [note]
+    if view.is_estimated:
+        lines = [
+            [f"estimate {x:.4g}" for x in view.values[positions]],
+            rounded("limit", view.limits[positions]),
+        ]
+        data = "a short log"
+        if isinstance(view.source, Episodic):
+            lines.append([count(n, "episode") for n in view.source.counts[positions]])
+            data = "few episodes"
+        note = (
+            f"They are ranked by their estimates. With {data}, being among the worst is partly luck, and "
+            "these may do better if tried again."
+        )
+        return lines, [note]
+    lines = [rounded(view.quantity, view.values[positions])]
+    if view.exact is None or view.certificate.existence:
+        return lines, []
+    try:
+        best = certify.optimum(view.exact.model, view.exact.scenarios._take(positions), threads=threads)
+    except (ArithmeticError, ValueError) as error:
+        return lines, [f"Their optimum could not be computed: {error}."]
+    return [*lines, rounded("optimum", best)], [
+        "Where the optimum is poor too, no policy would have done well."
     ]
-    if not rows:
-        return ["No single parameter sets the worst tenth of those scenarios apart."]
-    header = ("Parameter", "Worst tenth", "All", "Shift")
-    text = (
-        "These parameters do most to set the worst tenth apart, which does not prove that they are the cause."
-    )
-    text += " The table gives their means, and the shift in standard deviations (sd)."
-    return [text, table([header, *rows], [1, 2, 3])]
 
 
-def _largest(scores: Floats, n: int) -> Ints:
-    return np.argsort(-np.abs(scores), kind="stable")[:n]
+def _parameters(view: View, positions: Ints, seed: int) -> tuple[Floats, Scenarios, Ints, str]:
+    """Those at `positions`; and a fair sample, with its positions and the words for it."""
+    source = view.source
+    if isinstance(source, Logged):
+        scenarios, width = source.logs._identity, len(source.model.parameters)
+    elif source.environments.scenarios is not None:
+        scenarios, width = source.environments.scenarios, len(source.environments.scenarios.parameters)
+    else:
+        raise ValueError("only their names are known")
+    if not width:
+        raise ValueError("the model has no parameters")
+    some, which = subsample(scenarios, min(_SAMPLE, max(30, _NUMBERS // width)), seed)
+    wanted = np.union1d(positions, some)
+    known = source.logs._take(wanted).estimate() if isinstance(source, Logged) else scenarios._take(wanted)
+    worst, sample = (known._take(wanted.searchsorted(places)) for places in (positions, some))
+    return worst.values, sample, some, which.replace("scenario", view.noun)

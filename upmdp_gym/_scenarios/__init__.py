@@ -1,6 +1,6 @@
 """Sets of parameter values, the distributions that draw them, and where each came from."""
 
-from .arguments import Kinds, choice, kinds_of, named
+from .arguments import Kinds, Options, choice, kinds_of, named
 from .distribution_input import as_distribution
 from .distributions import Distribution, DistributionLike, checked_draw
 from .duplicates import CHANCE, copies, has_duplicates
@@ -17,6 +17,7 @@ __all__ = [
     "Distribution",
     "DistributionLike",
     "Kinds",
+    "Options",
     "Origin",
     "Provenance",
     "Scenarios",

@@ -70,7 +70,7 @@ def histograms(ax: Axes, series: Mapping[str, Floats]) -> list[StepPatch]:
 
 
 def _edges(pooled: Floats, last: Floats) -> Floats:
-    """If `last` is on a grid, as counts are, each bin has as many of its points. Or else it would be a comb."""
+    """If `last` is on a grid, as counts are, each bin has equally many of its points."""
     low, high, bins = pooled.min(), pooled.max(), min(_BINS, max(_FEWEST, len(last) // 5))
     gaps = np.diff(np.unique(last))
     gaps = gaps[gaps > 1e-9 * (high - low)]

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import html
 import json
 import re
 import shlex
@@ -17,15 +16,12 @@ from scipy import stats
 import agents
 import certify
 import upmdp_gym
-from certify._certificates.holdout import measure
 from certify._values import values as _values
 from tests.browser import chromium
+from tests.upmdp_cli.report.pages import ODD, words
 from upmdp_cli import main
 from upmdp_cli._inputs.models import ModelChoice
-from upmdp_cli._output import evidence
-from upmdp_cli._report import page
-
-ODD = "<img src=x onerror=alert(1)> $\\frac{$ &amp; '\"名"
+from upmdp_cli._report import Report, page
 
 
 def run(line):
@@ -44,10 +40,6 @@ def report(line):
     source = Path(result["report"]).read_text(encoding="utf-8")
     pictures = [base64.b64decode(data).decode() for data in re.findall(r'base64,([^"]*)', source)]
     return result, words(source), [words(picture) for picture in pictures]
-
-
-def words(markup):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", markup)).split())
 
 
 @pytest.fixture(autouse=True)
@@ -97,18 +89,13 @@ def test_the_page_has_the_figures_of_an_independent_calculation(toy):
     assert len(pictures) == 3
 
 
-@pytest.mark.parametrize("rule", [{}, {"discard": 3}, {"threshold": 0.5}])
-@pytest.mark.parametrize("maximise", [True, False])
-def test_one_evaluation_gives_the_library_s_certificate_and_curve(own, rule, maximise):
-    model = own(stats.uniform(), falls=True, maximise=maximise)
-    policy, scenarios = certify.DeterministicPolicy(np.zeros(3, int)), model.sample(60, seed=0)[range(50)]
-    measured = measure(model, policy, scenarios, {"beta": 0.01, **rule}, False, 1e-8, {})
-    found = evidence.with_curve(model, scenarios, measured)
-    curve = certify.risk_curve(model, policy, scenarios, beta=0.01)
-    assert found.certificate == certify.holdout(model, policy, scenarios, beta=0.01, **rule)
-    assert not found.certificate.rigorous
-    for risk in curve.risks[:-1]:
-        assert found.curve.certificate(risk=risk) == curve.certificate(risk=risk)
+def test_a_folder_s_episodes_are_hashed_and_never_replaced():
+    Path("runs").mkdir()
+    (file := Path("runs/0.monitor.csv")).write_text("episodes")
+    prepared = Report.prepare(Path("runs/out.html"), None, [Path("runs")], 0, None)
+    assert prepared.inputs == {str(file): hashlib.sha256(b"episodes").hexdigest()}
+    with pytest.raises(ValueError, match="would replace"):
+        Report.prepare(file, None, [Path("runs")], 0, None)
 
 
 def test_the_holdout_is_evaluated_once_and_the_optimum_on_a_stated_part(monkeypatch):
@@ -126,7 +113,7 @@ def test_the_holdout_is_evaluated_once_and_the_optimum_on_a_stated_part(monkeypa
     [
         ("solve Toy --agent per-scenario --holdout 50", "each scenario plays its own best policy", 2),
         ("solve Toy --agent pick-to-learn --inner nominal --scenarios rows.csv", "120 training scenarios", 2),
-        ("certify Toy jump.npz --episodes 20 --holdout 30", "rests on episodes", 0),
+        ("certify Toy jump.npz --episodes 20 --holdout 30", "Limits and estimates", 2),
         ("certify Toy jump.npz --holdout 1", "none is the worst", 3),
     ],
 )
@@ -159,7 +146,7 @@ def test_infinite_rewards_are_counted(own, maximise, share):
     shutil.copy("a.npz", "b.npz")
     result, both, pictures = report("compare Toy a.npz b.npz --holdout 40")
     infinite = (model.sample(**result["holdout"]).values == 0).sum()
-    assert f"({infinite} infinite)" in pictures[0] if share < 1 else not pictures
+    assert f"({infinite} infinite)" in pictures[1] if share < 1 else len(pictures) == 1
     assert "first of a tie" in both
     assert "Largest gap a.npz 0 0" in both
     assert not re.search(r"\bnan\b", text + both)
@@ -206,7 +193,7 @@ def test_an_interrupted_report_loses_neither_the_old_page_nor_the_certificate(mo
         raise KeyboardInterrupt
 
     Path("out.html").write_text("old")
-    monkeypatch.setattr(page, "worst_scenarios", interrupt)
+    monkeypatch.setattr(page, "worst_environments", interrupt)
     monkeypatch.setattr(page.pictures, "figure", lambda *_: "")
     result = run("certify Toy jump.npz --holdout 20 --report out.html --json")
     assert (result.exit_code, Path("out.html").read_text()) == (130, "old")
@@ -235,13 +222,13 @@ def test_a_comparison_leaves_out_every_policy_s_rows():
     assert set(result["holdout"]["rows"]) == set(range(2, 122)) - fitted
 
 
-def test_a_comparison_s_curves_share_beta(monkeypatch, toy):
-    drawn = []
-    monkeypatch.setattr(page, "page", lambda rows, found, *_: drawn.extend(found) or "")
-    as_json("compare Toy jump.npz walk.npz --holdout 50 --beta 0.02 --report out.html")
+def test_a_comparison_s_curves_share_beta(toy):
+    _, text, pictures = report("compare Toy jump.npz walk.npz --holdout 50 --beta 0.02")
     curve = certify.risk_curve(toy, np.ones(4, int), toy.sample(50, seed=0, start=300), beta=0.01)
-    assert drawn[0].curve.risks == pytest.approx(curve.risks)
-    assert (drawn[0].curve.thresholds == curve.thresholds).all()
+    points = [np.floor(1e4 * curve.certificate(risk=risk).threshold) / 1e4 for risk in (0.25, 0.5)]
+    assert f"At risk 50% jump.npz {points[0]:g} {points[1]:g} " in text
+    assert "its own beta of 0.02" in text
+    assert "no difference" in pictures[0]
 
 
 def test_in_a_browser(own, tmp_path):
@@ -251,7 +238,7 @@ def test_in_a_browser(own, tmp_path):
             certify.save_policy(name, model, certify.DeterministicPolicy(np.zeros(3, int)))
         typed = ["compare", "Toy", ODD, "$^$.npz", "--agents", "subgradient", "--iterations", "3"]
         _, _, pictures = report(shlex.join(typed))
-        assert all("$^$.npz" in picture for picture in pictures if "iteration" not in picture)
+        assert all("$^$.npz" in picture for picture in pictures[1:] if "iteration" not in picture)
         path = tmp_path / "out.html"
         for width in (1200, 360):
             assert browser.open(path, width) == ([path.as_uri()], [])

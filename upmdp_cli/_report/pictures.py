@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _RISKS = (0.01, 0.05, 0.1, 0.25, 0.5)
 # The optimum is found in as many scenarios as have this many states in all, within these limits.
 _STATES, _FEWEST, _MOST = 2_000_000, 5, 500
+_RACED = "Most are too good, since a budget stops playing an environment once it has done well enough. "
 
 
 def values(views: Sequence[View]) -> Markup:
@@ -75,7 +76,7 @@ def _what_is_drawn(views: Sequence[View]) -> str:
         return (
             f"The {first.quantity} in {where} is estimated by {basis}; {sense}Estimates promise nothing, and "
             "luck spreads them out. "
-        )
+        ) + _RACED * first.is_raced
     return f"The {'best possible ' * first.certificate.existence}{first.quantity} in {where}; {sense}"
 
 

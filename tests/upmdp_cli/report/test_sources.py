@@ -12,9 +12,7 @@ from scipy import stats
 
 import certify
 import upmdp_gym
-from certify._certificates import Rule
 from certify._evidence import limits_behind, single_episodes
-from certify._evidence.episodic import Race
 from tests.upmdp_cli.report.pages import ODD, words
 from upmdp_cli._output import Shown
 from upmdp_cli._report.page import page
@@ -41,7 +39,7 @@ class Shot(gym.Env):
 def shots(**options):
     grounds = upmdp_gym.choice("firm", "soft", "dry", ODD)
     family = upmdp_gym.Family(Shot, distribution={"ground": grounds, "wind": stats.uniform()})
-    return certify.play(family, lambda _: 0, family.sample(200, seed=1), episodes=8, **options)
+    return certify.play(family, lambda _: 0, family.sample(200, seed=1), **options)
 
 
 def table(seed=0, lift=0.0, **options):
@@ -68,7 +66,7 @@ def read(*shown, rows=(), comparison=None):
 
 
 def test_a_family_s_page_marks_its_estimates_and_names_the_option_that_hurts():
-    evidence = shots(returns=(0, 1))
+    evidence = shots(episodes=8, returns=(0, 1))
     rows = [("Model", "a model"), ("Estimate", "about a half"), ("To improve", "play more")]
     text, (histogram, curve) = read(of_value(evidence), rows=rows)
     assert "limits estimates, no promise threshold" in histogram
@@ -83,13 +81,13 @@ def test_a_family_s_page_marks_its_estimates_and_names_the_option_that_hurts():
 
 
 def test_successes_are_called_a_chance():
-    text, pictures = read(of_value(shots(success=0.6)))
+    text, pictures = read(of_value(shots(episodes=8, success=0.6)))
     assert all("chance of success" in one for one in (text, *pictures))
     assert "tie for the worst" in text
 
 
 def test_single_episodes_are_never_shown_as_expected_returns():
-    text, pictures = read(of_episode(shots(success=0.6)))
+    text, pictures = read(of_episode(shots(episodes=8, success=0.6)))
     assert all("return of one episode" in picture for picture in pictures)
     assert not any(word in picture for picture in pictures for word in ("value", "expected", "success"))
     assert "share of single episodes that may do worse" in pictures[1]
@@ -138,10 +136,9 @@ def test_the_limits_that_are_drawn_are_the_certificate_s(rule):
 
 
 def test_a_race_shows_its_own_limits():
-    race = Race(0.3, Rule(60, 0.01, 3, gamma=0.4), np.linspace(0, 0.3, 60))
-    evidence = certify.Evidence(replace(table(returns=(0, 1))._source, race=race, fixed=None))
-    assert limits_behind(evidence, evidence.certificate(), 0.01) is race.limits
-    assert "The budget went to" in read(of_value(evidence))[0]
+    evidence = shots(budget=1000, risk=0.3, beta=0.01, returns=(0, 1))
+    assert limits_behind(evidence, evidence.certificate(), 0.01) is evidence._source.race.limits
+    assert "Most are too good" in read(of_value(evidence))[0]
 
 
 def test_the_curve_of_single_episodes_uses_one_from_each_environment():

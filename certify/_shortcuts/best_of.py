@@ -1,6 +1,6 @@
 """Chooses among policies by their certificates, and pays for having looked."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -71,13 +71,14 @@ def best_of(
 
 
 def together(
-    evidence: Sequence[Evidence], beta: float, question: Mapping[str, Any]
+    evidence: Sequence[Evidence],
+    beta: float,
+    question: Mapping[str, Any],
+    ask: Callable[..., Certificate] = Evidence.certificate,
 ) -> tuple[Certificate, ...]:
     """A certificate from each, all of which hold together."""
     each = share(beta, len(evidence))
-    return tuple(
-        replace(one.certificate(beta=each, **question), beta=beta, method="best_of") for one in evidence
-    )
+    return tuple(replace(ask(one, beta=each, **question), beta=beta, method="best_of") for one in evidence)
 
 
 def best_among(certificates: Sequence[Certificate]) -> int:

@@ -18,6 +18,8 @@ from ._commands import (
     rollout_command,
     solve_command,
 )
+from ._inputs import environment
+from ._output import in_options
 from ._report import ARGUMENTS
 from ._reproduce import baselines_command, reproduce_command
 
@@ -52,11 +54,13 @@ class _Commands(click.Group):
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         try:
-            return super().invoke(ctx)
+            # Or a new Python process, such as a worker, would import from the working folder.
+            with environment({"PYTHONSAFEPATH": "1"}):
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly when the reader of a pipe has gone
         except (ValueError, ImportError) as error:  # the second says what to install
-            raise _Mistake(str(error)) from None
+            raise _Mistake(in_options(str(error))) from None
         except OSError as error:
             raise _Mistake(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from None
         except ArithmeticError as error:

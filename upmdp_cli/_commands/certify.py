@@ -4,26 +4,30 @@ from pathlib import Path
 
 import click
 
+from .._certifying import Trial, answer, holdout_size, plays
 from .._inputs import (
     Executor,
     Guarantee,
+    Loading,
     ModelChoice,
-    PolicyFile,
-    certify_logs,
-    check_logs_alone,
+    Play,
+    Scoring,
+    check_outputs,
     executor_options,
     guarantee_options,
+    holdout_option,
     json_option,
+    loading_options,
     logs_option,
     model_options,
-    policy_options,
+    new_to,
+    open_source,
+    play_options,
+    policy_argument,
     scenarios_option,
+    scoring_options,
     seed_option,
     show_model,
-    show_note,
-    show_scenarios,
-    source_of,
-    unseen_logs,
 )
 from .._output import Output
 from .._report import Report, report_option
@@ -31,91 +35,61 @@ from .._report import Report, report_option
 
 @click.command("certify")
 @model_options
-@policy_options
+@policy_argument
+@loading_options
 @scenarios_option
 @logs_option
+@holdout_option
 @guarantee_options
 @executor_options
-@click.option(
-    "--episodes",
-    type=click.IntRange(min=1),
-    help="Certify from this many episodes in each scenario, for a policy that has no table.",
-)
+@scoring_options
+@play_options
 @seed_option
 @report_option
 @json_option
 def certify_command(
     choice: ModelChoice,
-    file: PolicyFile,
+    policy_file: Path,
+    loading: Loading,
     scenario_file: Path | None,
     log_file: Path | None,
+    holdout: int | None,
     guarantee: Guarantee,
     executor: Executor,
-    episodes: int | None,
+    scoring: Scoring,
+    play: Play,
     seed: int,
     page: Path | None,
     as_json: bool,
 ) -> None:
     """Certify a saved policy on unseen scenarios.
 
+    MODEL is as for `upmdp solve`, or a simulator: a Gymnasium id, or a factory such as my_envs.py:make.
+
     POLICY is a file from `upmdp solve --out`, whose training scenarios are skipped, or with
     --trust-zip a Stable-Baselines3 file.
     """
-    import certify
+    is_played = plays(choice, play)
+    inputs = [scenario_file, log_file, policy_file, *loading.files]
+    report = Report.prepare(page, choice, inputs, seed, executor.threads)
+    check_outputs(play.files(1), [*choice.files, *inputs], [page])
+    loading.check([policy_file])
+    model, source = open_source(choice, scenario_file, seed, log_file, guarantee.independent)
+    executor.check(is_played)
+    size, default = holdout_size(model, holdout, play, guarantee, 1)
+    (file,) = loading.load([policy_file], model, source)
+    if not is_played:
+        file.require_table("pass --episodes to certify it by playing it")
+    sample = new_to([file], source, size, default=default)
+    trial = Trial(model, sample, guarantee, executor, 1, play if is_played else None, scoring, seed)
+    trial.check(file.training)
 
-    from .._output import Evidence
-
-    if episodes is None:
-        guarantee.refuse_returns()
-    else:
-        guarantee.refuse_average("--episodes")
-    if log_file is not None:
-        check_logs_alone(choice, guarantee, executor, scenarios=scenario_file, episodes=episodes)
-    report = Report.prepare(page, choice, [scenario_file, log_file, file.policy_file], seed, executor.threads)
-    executor.check()
-    model = choice.load(scenario_file, for_logs=log_file is not None)
-    policy = file.load(model, seed)
-    if episodes is None and not isinstance(policy, certify.Policy):
-        raise ValueError(
-            f"{file.policy_file} is recurrent or sees the parameters, so it has no table: "
-            "pass --episodes to certify it by playing it"
-        )
     output = Output(as_json, verdict_first=True)
-    if log_file is not None:
-        if not policy.training and not guarantee.independent:
-            raise ValueError(
-                f"{file.policy_file} records no training: pass --independent if these logs are new to it"
-            )
-        logs = unseen_logs(model.logs(log_file, columns=choice.columns), policy, guarantee, seed)
-        show_model(output, model, choice)
-        file.show(output, model, policy)
-        found = certify_logs(output, model, policy, logs, guarantee)
-        if report is not None:
-            report.write(output, [found])
-        output.finish()
-        return
-    holdout = file.unseen(source_of(model, choice, scenario_file, seed), policy, guarantee.holdout)
-    if holdout.doubt and not guarantee.independent:
-        remedy = "" if file.foreign else "use the file as it was, or "
-        raise ValueError(f"{holdout.doubt}: {remedy}pass --independent if all rows are new")
-    guarantee.check(model, holdout.scenarios, policy.training)
-
     show_model(output, model, choice)
-    file.show(output, model, policy)
-    show_note(output, holdout)
-    if episodes is None:
-        found = guarantee.certify(output, model, policy, holdout.scenarios, executor, report is not None)
-    else:
-        show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
-        output.row("Episodes", f"{episodes:,} in each")
-        settings = {"beta": guarantee.beta, "independent": guarantee.independent, **guarantee._rule(model)}
-        settings |= {"episodes": episodes, "seed": seed, "progress": True, "returns": guarantee.returns}
-        with executor.connected() as where:
-            certificate = certify.rollout_certificate(
-                model, policy, holdout.scenarios, client=where.get("client"), **settings
-            )
-        guarantee.show(output, model, certificate, holdout.scenarios, "tested")
-        found = Evidence(model, holdout.scenarios, certificate)
+    file.show(output, model)
+    sample.show_note(output)
+    gathered = trial.gather(output, [file.policy], stochastic=loading.stochastic)
+    answers = answer(output, guarantee, gathered, model)
     if report is not None:
-        report.write(output, [found])
+        report.write(output, answers.shown)
     output.finish()

@@ -6,10 +6,11 @@ import inspect
 import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from .._certifying import Trial, answer, holdout_size, plays, read_tables
 from .._fit_report import fit
 from .._inputs import (
     AGENTS,
@@ -21,52 +22,61 @@ from .._inputs import (
     Draws,
     Executor,
     Guarantee,
+    Loading,
+    Logged,
     ModelChoice,
+    Play,
+    PolicyFile,
     Rows,
     Sample,
+    Scoring,
+    Source,
+    check_outputs,
     check_writable,
     executor_options,
+    given_options,
     guarantee_options,
+    holdout_option,
     is_chain,
     json_option,
+    loading_options,
+    logs_option,
     memory_option,
     model_options,
+    new_to,
+    open_source,
     out_path,
+    play_options,
+    refuse_options,
     save,
     scenarios_option,
+    scoring_options,
     seed_option,
     show_model,
-    show_note,
-    show_policy,
-    show_scenarios,
-    source_of,
     steps_option,
-    unrecorded,
 )
-from .._output import Output, ranking
+from .._output import Output
 from .._report import Report, report_option
 
-if TYPE_CHECKING:
-    from certify import Average, Choice
-    from certify._certificates import Measured
-    from upmdp_gym import Provenance, Scenarios
-
-
 MOST_POLICIES = 10  # a picture has this many colours
+_FOR_TABLES = {
+    *("--risk", "--discard", "--threshold", "--beta", "--tail", "--returns", "--independent", "--success"),
+    *("--minimise", "--episodes", "--column", "--report", "--json"),
+}
 
 
 @click.command("compare")
 @model_options
-@click.argument(
-    "files", metavar="[POLICY]...", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path)
-)
+@click.argument("files", metavar="[POLICY]...", nargs=-1, type=click.Path(exists=True, path_type=Path))
 @click.option(
     "--agents",
     "listed",
     metavar="A,B,...",
     help=f"The agents to fit, from {', '.join(AGENTS)} and {PICK_TO_LEARN}.",
 )
+@loading_options
 @scenarios_option
+@logs_option
 @click.option(
     "--samples",
     type=click.IntRange(min=1),
@@ -79,8 +89,11 @@ MOST_POLICIES = 10  # a picture has this many colours
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each fit, for agents that take it.")
 @steps_option
 @memory_option
+@holdout_option
 @guarantee_options
 @executor_options
+@scoring_options
+@play_options
 @seed_option
 @click.option("--out", type=out_path, help="Save the best policy here.")
 @report_option
@@ -89,32 +102,35 @@ def compare_command(
     choice: ModelChoice,
     files: tuple[Path, ...],
     listed: str | None,
+    loading: Loading,
     scenario_file: Path | None,
+    log_file: Path | None,
     samples: int | None,
     iterations: int | None,
     time_limit: float | None,
     steps: int | None,
     memory: str | None,
+    holdout: int | None,
     guarantee: Guarantee,
     executor: Executor,
+    scoring: Scoring,
+    play: Play,
     seed: int,
     out: Path | None,
     page: Path | None,
     as_json: bool,
 ) -> None:
-    """Certify several agents or saved policies, and choose the best.
+    """Certify several agents or saved policies, and say which is better.
 
     All are tested on the same unseen scenarios. They share --beta, so their certificates hold together,
-    and the best one may be quoted as it stands.
+    and the best one may be quoted as it stands. MODEL and POLICY are as for `upmdp certify`.
+
+    With no model, give each policy's episodes, as for `upmdp from-returns`: upmdp compare a.csv b.csv
     """
-    import certify
-    from certify._certificates import choose, share
-    from certify._values import TOLERANCE
-    from upmdp_gym._checks import within
-
-    from .._output import with_curve
-
-    guarantee.refuse_returns()
+    output = Output(as_json, verdict_first=True)
+    if choice.may_be_returns and listed is None:
+        _compare_tables(output, [Path(choice.name), *files], guarantee, scoring, play, choice, page)
+        return
     fittings = _fittings(
         listed, {"iterations": iterations, "time_limit": time_limit, "steps": steps, "memory": memory}
     )
@@ -122,71 +138,87 @@ def compare_command(
     _check_names(names, page)
     if samples is not None and not fittings:
         raise ValueError("--samples is for --agents: saved policies are not fitted again")
+    is_played = plays(choice, play)
+    inputs = [scenario_file, log_file, *files, *loading.files]
     if out is not None:
         if is_chain(out):
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
-        check_writable(out, *choice.files, scenario_file, *files)
-    report = Report.prepare(page, choice, [scenario_file, *files], seed, executor.threads, out)
-    executor.check()
-    model = choice.load(scenario_file)
-    saved = [certify.load_policy(file, model) for file in files]
-    seen = [part for policy in saved for part in policy.training]
-    source = source_of(model, choice, scenario_file, seed)
-    if isinstance(source, Draws):
-        # Far draws of its own, so that the winner meets new ones even if its record is lost.
-        mark = (
-            zlib.crc32(b"".join(file.read_bytes() for file in files)) % 8000
-        )  # JSON tools round numbers past 2**53
-        source = replace(source, far=FAR * (2 + mark))
-    train, holdout = _divide(source, bool(fittings), samples, [p.training for p in saved], guarantee)
-    for file in files:
-        holdout = unrecorded(holdout, file)
-    each = replace(guarantee, beta=share(within("--beta", guarantee.beta, 0, 1), len(names)))
-    each.check(model, holdout.scenarios, seen if train is None else [*seen, train.provenance])
+        check_writable(out, *choice.files, *inputs)
+    report = Report.prepare(page, choice, inputs, seed, executor.threads, out)
+    check_outputs(play.files(len(names)), [*choice.files, *inputs], [page, out])
+    loading.check(files)
+    model, source = open_source(choice, scenario_file, seed, log_file, guarantee.independent)
+    executor.check(is_played)
+    size, default = holdout_size(model, holdout, play, guarantee, len(names))
+    saved = loading.load(files, model, source)
+    for file in saved:
+        if not is_played:
+            file.require_table("pass --episodes to compare by playing")
+        if out is not None:
+            file.require_table("leave out --out")
+    train, tested = _divide(source, bool(fittings), samples, saved, size, default)
+    trial = Trial(model, tested, guarantee, executor, len(names), play if is_played else None, scoring, seed)
+    seen = [part for file in saved for part in file.training]
+    trial.check(seen if train is None else [*seen, train.scenarios.provenance])
     learners = [fitting.build(seed, guarantee.risk, executor.threads, guarantee.tail) for fitting in fittings]
 
-    output, entries = Output(as_json, verdict_first=True), []
     show_model(output, model, choice)
-    show_note(output, holdout)
-    if train is not None:
-        show_scenarios(output, "Training", "training", train, "scenario")
-        for fitting, agent in zip(fittings, learners, strict=True):
-            fit(output, fitting, agent, model, train)
-            entries.append({"fit": output.take("fit")})
-    for file, policy in zip(files, saved, strict=True):
-        show_policy(output, model, file, policy)
-        entries.append({"policy": output.take("policy")})
-    show_scenarios(output, "Tested on", "holdout", holdout.scenarios, "unseen scenario")
-    policies = [agent.policy for agent in learners] + saved
-    rule = {"beta": guarantee.beta, **guarantee._rule(model)}
-    averages: list[Average] = []
-
-    def by_average(found: Measured) -> float:
-        averages.append(replace(guarantee.average(model, holdout.scenarios, found), beta=guarantee.beta))
-        return averages[-1].limit if model.maximise else -averages[-1].limit
-
-    with executor.connected() as where:
-        merit = None if guarantee.tail is None else by_average
-        result, found = choose(
-            model, policies, holdout.scenarios, rule, guarantee.independent, TOLERANCE, where, merit
-        )
-        _show(output, names, entries, result, averages)
-        guarantee.show(output, model, result.certificate, holdout.scenarios, "tested")
-        if averages:
-            guarantee.show_average(output, averages[result.index], result.certificate)
-        if out is not None:
-            save(out, model, result.policy)
-            output.row("Saved to", str(out))
-        output.record(out=out and str(out))
-        if report is not None:
-            histories = [agent.history for agent in learners] + [None] * len(saved)
-            evidence = [
-                replace(with_curve(model, holdout.scenarios, one), certificate=certificate)
-                for one, certificate in zip(found, result.certificates, strict=True)
-            ]
-            described = zip(evidence, names, histories, strict=True)
-            report.write(output, [replace(e, name=n, history=h) for e, n, h in described], result.index)
+    tested.show_note(output)
+    entries = [] if train is None else _fit_all(output, fittings, learners, model, train)
+    for file in saved:
+        file.show(output, model)
+        entries.append({"name": str(file.path), "policy": output.take("policy")})
+    policies = [agent.policy for agent in learners] + [file.policy for file in saved]
+    gathered = trial.gather(output, policies, stochastic=loading.stochastic)
+    answers = answer(output, guarantee, gathered, model, entries)
+    if out is not None:
+        _save_best(out, model, policies, answers.best, tested)
+        output.row("Saved to", str(out))
+    output.record(out=out and str(out))
+    if report is not None:
+        histories = [agent.history for agent in learners] + [None] * len(saved)
+        shown = [replace(one, history=steps) for one, steps in zip(answers.shown, histories, strict=True)]
+        report.write(output, shown, answers.best, answers.comparison)
     output.finish()
+
+
+def _compare_tables(
+    output: Output,
+    tables: list[Path],
+    guarantee: Guarantee,
+    scoring: Scoring,
+    play: Play,
+    choice: ModelChoice,
+    page: Path | None,
+) -> None:
+    refuse_options(
+        [option for option in given_options() if option not in _FOR_TABLES],
+        f"does not go with tables of returns. If {choice.name} holds sampled MDPs, give --initial",
+    )
+    _check_names(list(map(str, tables)), page)
+    report = Report.prepare(page, None, tables, 0, None)
+    gathered = read_tables(output, tables, guarantee, scoring, play.episodes, choice.columns)
+    answers = answer(output, guarantee, gathered, entries=[{"name": str(table)} for table in tables])
+    if report is not None:
+        report.write(output, answers.shown, answers.best, answers.comparison)
+    output.finish()
+
+
+def _fit_all(
+    output: Output, fittings: list[AgentChoice], learners: list[Any], model: Any, train: Sample
+) -> list[dict[str, Any]]:
+    train.show(output, "Training", "training", "scenario")
+    entries, scenarios = [], train.to_fit()
+    for fitting, agent in zip(fittings, learners, strict=True):
+        fit(output, fitting, agent, model, scenarios)
+        entries.append({"name": fitting.agent, "fit": output.take("fit")})
+    return entries
+
+
+def _save_best(out: Path, model: Any, policies: list[Any], best: int, tested: Sample) -> None:
+    from certify._shortcuts import as_chosen
+
+    save(out, model, as_chosen(model, policies, best, tested.scenarios))
 
 
 def _fittings(listed: str | None, limits: dict[str, Any]) -> list[AgentChoice]:
@@ -220,50 +252,23 @@ def _check_names(names: list[str], page: Path | None) -> None:
 
 
 def _divide(
-    source: Draws | Rows,
+    source: Source,
     fits: bool,
     samples: int | None,
-    seen: list[tuple[Provenance, ...]],
-    guarantee: Guarantee,
-) -> tuple[Scenarios | None, Sample]:
+    saved: list[PolicyFile],
+    size: int | None,
+    default: int | None,
+) -> tuple[Sample | None, Sample]:
     """The agents' training set, and a hold-out set that is new to every policy."""
+    if isinstance(source, Draws):
+        # Far draws of its own, so that the winner meets new ones even if its record is lost.
+        mark = zlib.crc32(b"".join(file.path.read_bytes() for file in saved))
+        source = replace(source, far=FAR * (2 + mark % 8000))  # JSON tools round numbers past 2**53
     train = None
     if fits:
-        train, holdout = source.split(samples, guarantee.holdout)
-        if not seen:
-            return train, holdout
-        seen = [*seen, (train.provenance,)]
-    holdout = source.unseen(seen, guarantee.holdout)
-    if holdout.doubt and not guarantee.independent:
-        raise ValueError(
-            f"{holdout.doubt}: use the file as it was, or pass --independent if all rows are new"
-        )
-    return train, replace(holdout, note=holdout.note.replace(" the policy was ", " a policy was "))
-
-
-def _show(
-    output: Output, names: list[str], entries: list[dict[str, Any]], result: Choice, averages: list[Average]
-) -> None:
-    from certify._certificates import format_threshold
-
-    table = ranking(names, result.certificates, result.index)
-    if averages:
-        limits = ["Average", *(format_threshold(one.limit, one.maximise) for one in averages)]
-        table = [(row[0], limit, *row[1:]) for row, limit in zip(table, limits, strict=True)]
-        entries = [entry | {"average": one.to_dict()} for entry, one in zip(entries, averages, strict=True)]
-    output.line()
-    output.table(table, "<>>><" if averages else "<>><")
-    output.line()
-    merits: list[Any] = [one.limit for one in averages] or [
-        (one.threshold, one.risk) for one in result.certificates
-    ]
-    tied, what = merits.count(merits[result.index]) > 1, "average" if averages else "certificate"
-    output.row(
-        "Best",
-        f"{names[result.index]} has the best {what}{', and is the first of a tie' * tied}. The "
-        f"{len(names)} policies share beta, so choosing among them costs no further confidence. A small lead "
-        "does not prove a better policy.",
-    )
-    rows = zip(names, entries, result.certificates, strict=True)
-    listing = [{"name": name, **entry, "certificate": one.to_dict()} for name, entry, one in rows]
-    output.record(policies=listing, best=names[result.index])
+        assert isinstance(source, Draws | Rows | Logged)
+        train, tested = source.split(samples, size or (default if isinstance(source, Draws) else None))
+        if not saved and default is None:
+            return train, tested
+    tested = new_to(saved, source, size, default=default, train=train)
+    return train, replace(tested, note=tested.note.replace(" the policy was ", " a policy was "))

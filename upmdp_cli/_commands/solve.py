@@ -6,39 +6,37 @@ from typing import Any
 
 import click
 
+from .._certifying import Trial, answer, show_certificate
 from .._fit_report import fit, show_own_certificate
 from .._inputs import (
     PER_SCENARIO,
     PICK_TO_LEARN,
     SAMPLES,
     AgentChoice,
+    Draws,
     Executor,
     Guarantee,
+    Logged,
     ModelChoice,
     Rows,
     Sample,
     agent_options,
-    certify_logs,
-    check_logs_alone,
     check_writable,
     executor_options,
     guarantee_options,
+    holdout_option,
     is_chain,
     json_option,
     logs_option,
     model_options,
+    open_source,
     out_path,
     save,
     scenarios_option,
     seed_option,
-    show_logs,
     show_model,
-    show_note,
-    show_scenarios,
-    source_of,
-    split_logs,
 )
-from .._output import Output
+from .._output import Output, Shown
 from .._report import Report, report_option
 
 
@@ -53,6 +51,7 @@ from .._report import Report, report_option
     help="How many scenarios to fit on.",
 )
 @agent_options
+@holdout_option
 @guarantee_options
 @executor_options
 @seed_option
@@ -65,6 +64,7 @@ def solve_command(
     log_file: Path | None,
     samples: int | None,
     fitting: AgentChoice,
+    holdout: int | None,
     guarantee: Guarantee,
     executor: Executor,
     seed: int,
@@ -79,8 +79,7 @@ def solve_command(
     Ctrl-C during the fit keeps the best policy so far and certifies it. With --agent pick-to-learn, all the
     rows of --scenarios both fit and certify, unless you give --samples or --holdout.
     """
-    from .._output import Evidence
-
+    choice.refuse_simulator()
     if out is not None:
         if fitting.agent == PER_SCENARIO:
             raise ValueError(f"--agent {PER_SCENARIO} finds no single policy, so --out has nothing to save")
@@ -88,79 +87,86 @@ def solve_command(
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, *choice.files, scenario_file, log_file)
     report = Report.prepare(page, choice, [scenario_file, log_file], seed, executor.threads, out)
-    guarantee.refuse_returns()
+    guarantee.refuse_idle_returns()
+    model, source = open_source(choice, scenario_file, seed, log_file, guarantee.independent)
+    assert isinstance(source, Draws | Rows | Logged)
     executor.check()
-    model = choice.load(scenario_file, for_logs=log_file is not None)
-    output = Output(as_json, verdict_first=True)
-    if log_file is not None:
-        check_logs_alone(choice, guarantee, executor, scenarios=scenario_file)
-        if fitting.agent == PER_SCENARIO:
-            raise ValueError(f"--agent {PER_SCENARIO} needs the parameters, so it does not go with --logs")
-        agent = fitting.build(seed, guarantee.risk, executor.threads)
-        old, new = split_logs(model.logs(log_file, columns=choice.columns), samples, guarantee.holdout, seed)
-        guarantee.check(model, new._identity, [])
-        show_model(output, model, choice)
-        show_logs(output, "Training", "training", old)
-        _fit_and_save(output, fitting, agent, model, old.estimate(), out)
-        found = certify_logs(output, model, agent.policy, new, guarantee)
-        if report is not None:
-            report.write(output, [found])
-        output.finish()
-        return
-    source = source_of(model, choice, scenario_file, seed)
-    if fitting.agent == PER_SCENARIO:
+    train, tested, risk = _divide(model, source, fitting, samples, holdout, guarantee)
+    if tested is not None:
+        trial = Trial(model, tested, guarantee, executor)
+        trial.check([] if train is None else [train.scenarios.provenance])
+    elif executor.workers is not None or executor.scheduler is not None:
+        raise ValueError("a cluster only certifies a hold-out set: set rows aside with --holdout")
+    agent = (
         fitting.build(seed, None)
+        if train is None
+        else fitting.build(seed, risk, executor.threads, guarantee.tail)
+    )
+
+    output = Output(as_json, verdict_first=True)
+    show_model(output, model, choice)
+    for sample in filter(None, (train, tested)):
+        sample.show_note(output)
+    if train is not None:
+        train.show(output, "Training", "training", "scenario")
+        _fit_and_save(output, fitting, agent, model, train.to_fit(), out)
+    if tested is None:
+        shown = _own_certificate(output, guarantee, agent, executor.threads)
+    else:
+        if train is not None and train.logs is None:
+            show_own_certificate(output, agent, guarantee.beta, guarantee.independent)
+        gathered = trial.gather(output, [None if train is None else agent.policy])
+        (shown,) = answer(output, guarantee, gathered, model).shown
+    if report is not None:
+        report.write(output, [replace(shown, history=None if train is None else agent.history)])
+    output.finish()
+
+
+def _divide(
+    model: Any,
+    source: Draws | Rows | Logged,
+    fitting: AgentChoice,
+    samples: int | None,
+    holdout: int | None,
+    guarantee: Guarantee,
+) -> tuple[Sample | None, Sample | None, float | None]:
+    """What to fit on, what to certify on, and the risk to fit for. Two agents need only one of the sets."""
+    if fitting.agent == PER_SCENARIO:
+        if isinstance(source, Logged):
+            raise ValueError(f"--agent {PER_SCENARIO} needs the parameters, so it does not go with --logs")
         if samples is not None:
             raise ValueError(f"--agent {PER_SCENARIO} fits nothing: give --holdout in place of --samples")
-        guarantee.refuse_average(f"--agent {PER_SCENARIO}")
-        tested = source.every(guarantee.holdout)
-        guarantee.check(model, tested.scenarios, [])
-        show_model(output, model, choice)
-        show_note(output, tested)
-        found = guarantee.certify(output, model, None, tested.scenarios, executor, report is not None)
-        if report is not None:
-            report.write(output, [found])
-        output.finish()
-        return
-
-    holdout: Sample | None = None
-    risk = guarantee.risk
-    one_file = isinstance(source, Rows) and source.training is None
-    if fitting.agent == PICK_TO_LEARN and one_file and samples is None and guarantee.holdout is None:
+        if guarantee.tail is not None:
+            raise ValueError(f"--tail is the average of one policy: not with --agent {PER_SCENARIO}")
+        return None, source.every(holdout), None
+    keeps_all = fitting.agent == PICK_TO_LEARN and samples is None and holdout is None
+    if keeps_all and isinstance(source, Rows) and source.training is None:
         guarantee.check_without_holdout()
-        if executor.workers is not None or executor.scheduler is not None:
-            raise ValueError("a cluster only certifies a hold-out set: set rows aside with --holdout")
-        noted = source.every(None)
-        train = noted.scenarios
-    else:
-        if sized := samples is None and not isinstance(source, Rows) and _gains_from_more(fitting, guarantee):
-            from agents._subgradient import training_size
+        return source.every(None), None, None
+    if samples is not None or not isinstance(source, Draws) or not _gains_from_more(fitting, guarantee):
+        return *source.split(samples, holdout), guarantee.risk
+    from agents._subgradient import training_size
 
-            samples = training_size(model)
-        train, holdout = source.split(samples, guarantee.holdout)
-        guarantee.check(model, holdout.scenarios, [train.provenance])
-        noted = holdout
-        if sized and risk is not None:
-            risk = _aimed_risk(guarantee, len(holdout.scenarios))
-    agent = fitting.build(seed, risk, executor.threads, guarantee.tail)
+    train, tested = source.split(training_size(model), holdout)
+    return train, tested, None if guarantee.risk is None else _aimed_risk(guarantee, len(tested.scenarios))
 
-    show_model(output, model, choice)
-    show_note(output, noted)
-    show_scenarios(output, "Training", "training", train, "scenario")
-    _fit_and_save(output, fitting, agent, model, train, out)
-    if holdout is None:
-        certificate = agent.certificate(guarantee.beta, independent=guarantee.independent)
-        output.record(training_certificate=certificate.to_dict())
-        guarantee.show(output, model, certificate, train, "fitted on")
-        found = Evidence(model, train, certificate, agent._fit.solution.values)
-    else:
-        show_own_certificate(output, agent, guarantee.beta, guarantee.independent)
-        found = guarantee.certify(
-            output, model, agent.policy, holdout.scenarios, executor, report is not None
-        )
-    if report is not None:
-        report.write(output, [replace(found, history=agent.history)])
-    output.finish()
+
+def _own_certificate(output: Output, guarantee: Guarantee, agent: Any, threads: int | None) -> Shown:
+    """From the training scenarios alone. Their values are only for showing."""
+    import certify
+
+    certificate, fitted = agent.certificate(guarantee.beta, independent=guarantee.independent), agent._fit
+    bare = _without_training(agent.policy)
+    evidence = certify.measure(fitted.model, bare, fitted.scenarios, independent=True, threads=threads)
+    output.record(training_certificate=certificate.to_dict())
+    show_certificate(output, guarantee, certificate, evidence, fitted.model, "fitted on")
+    return Shown(certificate, evidence, guarantee.beta, fitted.model, is_training=True)
+
+
+def _without_training(policy: Any) -> Any:
+    if hasattr(policy, "members"):
+        return replace(policy, members=tuple(map(_without_training, policy.members)), training=())
+    return replace(policy, training=())
 
 
 def _fit_and_save(
@@ -185,5 +191,8 @@ def _aimed_risk(guarantee: Guarantee, holdout: int) -> float:
     from agents._search import risk_aiming_at
     from certify._certificates import Rule
 
-    rule = Rule.choose(holdout, guarantee.beta, risk=guarantee.risk)
+    try:
+        rule = Rule.choose(holdout, guarantee.beta, risk=guarantee.risk)
+    except ValueError as error:
+        raise ValueError(f"cannot certify on --holdout {holdout}: {error}") from None
     return risk_aiming_at((rule.discard + 1) / (holdout + 1))

@@ -9,72 +9,68 @@ from .agent import (
     memory_option,
     steps_option,
 )
+from .episodes import PLAY_OPTIONS, Play, Scoring, max_steps_option, one_each, play_options, scoring_options
 from .executor import Executor, executor_options
-from .guarantee import Guarantee, guarantee_options, returns_option, rule_options, show_certificate
-from .logs import certify_logs, check_logs_alone, logs_option, show_logs, split_logs, unseen_logs
-from .models import ModelChoice, model_options, show_memory, show_model, show_policy
-from .options import column_option, json_option, policy_argument, seed_option
-from .policy_file import PolicyFile, policy_options
-from .saving import check_writable, is_chain, out_path, save
-from .scenario_source import (
-    FAR,
-    SAMPLES,
-    Draws,
-    Rows,
-    Sample,
-    scenarios_option,
-    short_names,
-    show_note,
-    show_scenarios,
-    source_of,
-    unrecorded,
-)
+from .guarantee import Guarantee, guarantee_options, holdout_option
+from .logs import Logged, logs_option
+from .models import ModelChoice, model_options, show_memory, show_model
+from .options import column_option, given_options, json_option, policy_argument, refuse_options, seed_option
+from .policy_file import Loading, PolicyFile, loading_options, new_to
+from .sample import SAMPLES, Sample, short_names
+from .saving import check_outputs, check_writable, is_chain, out_path, save
+from .scenario_source import FAR, Draws, Rows, Source, open_source, scenarios_option
+from .user_code import environment, prints_diverted
 
 __all__ = [
     "AGENTS",
     "FAR",
     "PER_SCENARIO",
     "PICK_TO_LEARN",
+    "PLAY_OPTIONS",
     "SAMPLES",
     "AgentChoice",
     "Draws",
     "Executor",
     "Guarantee",
+    "Loading",
+    "Logged",
     "ModelChoice",
+    "Play",
     "PolicyFile",
     "Rows",
     "Sample",
+    "Scoring",
+    "Source",
     "agent_options",
-    "certify_logs",
-    "check_logs_alone",
+    "check_outputs",
     "check_writable",
     "column_option",
+    "environment",
     "executor_options",
+    "given_options",
     "guarantee_options",
+    "holdout_option",
     "is_chain",
     "json_option",
+    "loading_options",
     "logs_option",
+    "max_steps_option",
     "memory_option",
     "model_options",
+    "new_to",
+    "one_each",
+    "open_source",
     "out_path",
+    "play_options",
     "policy_argument",
-    "policy_options",
-    "returns_option",
-    "rule_options",
+    "prints_diverted",
+    "refuse_options",
     "save",
     "scenarios_option",
+    "scoring_options",
     "seed_option",
     "short_names",
-    "show_certificate",
-    "show_logs",
     "show_memory",
     "show_model",
-    "show_note",
-    "show_policy",
-    "show_scenarios",
-    "source_of",
-    "split_logs",
     "steps_option",
-    "unrecorded",
-    "unseen_logs",
 ]

@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 import click
 
 from .options import bundle
+from .user_code import environment
 
 MOST_WORKERS = 256
 _PATIENCE = 10  # seconds for a scheduler to answer
@@ -22,12 +24,14 @@ class Executor:
     workers: int | None
     scheduler: str | None
 
-    def check(self) -> None:
-        """Refuses what `connected` would refuse, so that no fit is wasted on it."""
+    def check(self, is_played: bool = False) -> None:
+        """Refuses what `connected` or `playing` would refuse, so that no fit is wasted on it."""
         if self.workers is None and self.scheduler is None:
             return
         if self.workers is not None and self.scheduler is not None:
             raise ValueError("give --workers or --scheduler, not both")
+        if is_played and self.scheduler is None:
+            return
         from certify._values import dask_distributed
 
         dask_distributed()
@@ -47,6 +51,18 @@ class Executor:
                 yield {"client": client}
         else:
             yield {"threads": self.threads}
+
+    @contextmanager
+    def playing(self) -> Iterator[dict[str, Any]]:
+        """The same for `certify.play`, which has its own processes. Only a network uses several threads."""
+        with ExitStack() as stack:
+            if self.threads is not None and (torch := sys.modules.get("torch")):
+                stack.enter_context(environment({"OMP_NUM_THREADS": str(self.threads)}))
+                stack.callback(torch.set_num_threads, torch.get_num_threads())
+                torch.set_num_threads(self.threads)
+            yield (
+                {"workers": self.workers} if self.scheduler is None else stack.enter_context(self.connected())
+            )
 
 
 @contextmanager
@@ -116,7 +132,7 @@ executor_options = bundle(
     click.option(
         "--workers",
         type=click.IntRange(1, MOST_WORKERS),
-        help="Certify in this many processes on this machine. Needs the cluster extra.",
+        help="Certify in this many processes on this machine. Exact values need the cluster extra.",
     ),
     click.option(
         "--scheduler",

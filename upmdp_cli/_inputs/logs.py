@@ -1,23 +1,19 @@
-"""The option `--logs`: which environments to fit on, and the certificate from the others."""
+"""The option `--logs`: which environments are for fitting, and which for testing."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from .._output import Output, count
-from .executor import Executor
-from .guarantee import Guarantee
-from .models import ModelChoice
-from .scenario_source import SAMPLES
+from .._output import count
+from .sample import SAMPLES, Sample
 
 if TYPE_CHECKING:
-    from certify import Policy
-    from upmdp_gym import UPMDP, Logs
-
-    from .._output import Evidence
+    from upmdp_gym import Logs, Provenance
 
 logs_option = click.option(
     "--logs",
@@ -28,59 +24,45 @@ logs_option = click.option(
 )
 
 
-def check_logs_alone(choice: ModelChoice, guarantee: Guarantee, executor: Executor, **others: Any) -> None:
-    guarantee.refuse_average("--logs")
-    others |= {"param": choice.param, "workers": executor.workers, "scheduler": executor.scheduler}
-    for name, given in others.items():
-        if given:
-            raise ValueError(f"--logs does not go with --{name}")
+@dataclass(frozen=True)
+class Logged:
+    """The environments of a file of logs. They are chosen at random, because a file may be sorted."""
 
+    logs: Logs
+    seed: int
+    independent: bool
 
-def split_logs(logs: Logs, samples: int | None, holdout: int | None, seed: int) -> tuple[Logs, Logs]:
-    samples = samples or max(1, min(SAMPLES, len(logs) - holdout if holdout else len(logs) // 4))
-    if samples + (holdout or 1) > len(logs):
-        raise ValueError(
-            f"logs of {count(len(logs), 'environment')} cannot give {samples:,} to fit on (--samples) and "
-            f"{holdout or 1:,} more to certify on (--holdout)"
-        )
-    old, new = logs.split(samples, seed)
-    return old, new.split(holdout or len(new), seed)[0]
+    def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
+        size = len(self.logs)
+        samples = samples or max(1, min(SAMPLES, size - holdout if holdout else size // 4))
+        if samples + (holdout or 1) > size:
+            raise ValueError(
+                f"logs of {count(size, 'environment')} cannot give {samples:,} to fit on (--samples) and "
+                f"{holdout or 1:,} more to certify on (--holdout)"
+            )
+        old, new = self.logs.split(samples, self.seed)
+        return Sample(old._identity, logs=old), self._some(new, holdout)
 
+    def unseen(
+        self, trainings: Sequence[Sequence[Provenance]], n: int | None, default: int | None = None
+    ) -> Sample:
+        """Without the environments that any of the policies was fitted on."""
+        import numpy as np
 
-def unseen_logs(logs: Logs, policy: Policy, guarantee: Guarantee, seed: int) -> Logs:
-    """Without the environments that the policy was fitted on."""
-    import numpy as np
+        from certify._evidence import seen_in
 
-    from certify._certificates import seen_in
+        logs, fitted = self.logs, np.zeros(len(self.logs), dtype=bool)
+        for seen in (part for training in trainings for part in training):
+            if not self.independent or logs._identity.origin._same_stream(seen.origin):
+                fitted |= seen_in(logs, seen)
+        new = logs._take(np.flatnonzero(~fitted))
+        if len(new) < (n or 1):
+            raise ValueError(
+                f"the policy was not fitted on only {len(new):,} of these {count(len(logs), 'environment')}: "
+                "log new ones, or pass --independent if they only have the same names"
+            )
+        return self._some(new, n)
 
-    fitted = np.zeros(len(logs), dtype=bool)
-    for seen in policy.training:
-        if not guarantee.independent or logs._identity.origin._same_stream(seen.origin):
-            fitted |= seen_in(logs, seen)
-    new = logs._take(np.flatnonzero(~fitted))
-    if len(new) < (guarantee.holdout or 1):
-        raise ValueError(
-            f"the policy was not fitted on only {len(new):,} of these {count(len(logs), 'environment')}: log "
-            "new ones, or pass --independent if they only have the same names"
-        )
-    return new.split(guarantee.holdout or len(new), seed)[0]
-
-
-def show_logs(output: Output, label: str, key: str, logs: Logs) -> None:
-    source = logs._identity.origin.source
-    output.row(
-        label, f"{count(len(logs), 'environment')} of {source}, with {count(logs.transitions, 'transition')}"
-    )
-    output.record(**{key: {"n": len(logs), "file": source, "environments": list(logs.environments)}})
-
-
-def certify_logs(output: Output, model: UPMDP, policy: Policy, logs: Logs, guarantee: Guarantee) -> Evidence:
-    import certify
-
-    from .._output import Evidence
-
-    show_logs(output, "Tested on", "holdout", logs)
-    settings = {"beta": guarantee.beta, "independent": guarantee.independent, **guarantee._rule(model)}
-    certificate = certify.from_logs(model, policy, logs, **settings)
-    guarantee.show(output, model, certificate, None, "logged")
-    return Evidence(model, logs._identity, certificate)
+    def _some(self, logs: Logs, n: int | None) -> Sample:
+        chosen = logs.split(n or len(logs), self.seed)[0]
+        return Sample(chosen._identity, logs=chosen)

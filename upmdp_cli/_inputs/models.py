@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,14 +12,29 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._output import Output, count
-from .options import bundle, column_option
+from .options import bundle, column_option, refuse_options
 from .parameters import Parameter, parse_constants, parse_parameters
+from .simulators import family_of, is_simulator, python_file
 
 if TYPE_CHECKING:
     from certify import Policy
-    from upmdp_gym import UPMDP, Scenarios
+    from upmdp_gym import UPMDP, Family, Scenarios
 
 _PRISM, _JANI, _TABLES = (".prism", ".pm", ".nm"), ".jani", (".csv", ".tsv")
+_NOT_FOR_SIMULATORS = (
+    "--property",
+    "--const",
+    "--max-states",
+    "--discount",
+    "--spread",
+    "--horizon",
+    "--initial",
+    "--column",
+    "--logs",
+    "--agents",
+    "--trajectories",
+    "--out",
+)
 
 
 @dataclass(frozen=True)
@@ -35,17 +51,73 @@ class ModelChoice:
     initial: str | None
     columns: dict[str, str | None]
     tables: list[Scenarios] = field(default_factory=list, init=False)  # of sampled MDPs, once loaded
+    doubts: list[str] = field(default_factory=list, init=False)  # about a simulator, once loaded
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        return parse_parameters(self.param)
+        return parse_parameters(self.param, typed=self.is_simulator)
+
+    @cached_property
+    def is_simulator(self) -> bool:
+        return (
+            not self._is_benchmark
+            and self._suffix not in (*_PRISM, _JANI, *_TABLES)
+            and is_simulator(self.name)
+        )
+
+    @property
+    def may_be_returns(self) -> bool:
+        """Whether it names a table or a folder, and nothing says that this holds MDPs."""
+        is_folder = os.path.isdir(self.name) and not (self._is_benchmark or self.name in _registry())
+        return (self._suffix in _TABLES or is_folder) and self.initial is None
+
+    @property
+    def _suffix(self) -> str:
+        return Path(self.name.lower().removesuffix(".gz")).suffix
+
+    @property
+    def _is_benchmark(self) -> bool:
+        import upmdp_gym
+
+        return self.name.removeprefix("upmdp/") in upmdp_gym.benchmarks()
+
+    def refuse_simulator(self) -> None:
+        if self.is_simulator:
+            raise ValueError(
+                f"{self.name} is a simulator, with no transition table to fit on or export. Train a policy "
+                f"with Stable-Baselines3, and run `upmdp certify {self.name} policy.zip --trust-zip`"
+            )
+
+    def load_simulator(self, scenario_file: Path | None) -> Family:
+        refuse_options(
+            _NOT_FOR_SIMULATORS,
+            f"needs a model's states and transitions, and {self.name} is a simulator: leave it out. --param "
+            "sets a simulator's arguments, and --max-steps its time limit",
+        )
+        if bool(self.uncertain) != (scenario_file is not None):
+            raise ValueError(
+                "for a simulator, --scenarios and --uncertain go together: the second names the columns of "
+                "the first that are parameters, as in --uncertain mass,friction"
+            )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            family = family_of(self.name, self.parameters, self._uncertain_names)
+        self.doubts[:] = dict.fromkeys(click.unstyle(str(one.message)) for one in caught)
+        for doubt in self.doubts:  # now, while a long run can still be stopped
+            click.echo(f"Warning: {doubt}", err=True)
+        return family
+
+    @property
+    def _uncertain_names(self) -> list[str]:
+        return [name.strip() for text in self.uncertain for name in text.split(",")]
 
     def load(self, scenario_file: Path | None = None, *, for_logs: bool = False) -> UPMDP:
         """A model from tables has the transitions of the MDPs in `scenario_file` too.
 
         With `for_logs`, `columns` are those of the logs.
         """
-        is_table = Path(self.name.lower().removesuffix(".gz")).suffix in _TABLES
+        self.refuse_simulator()
+        is_table = self._suffix in _TABLES
         if self.columns and not (is_table or for_logs):
             raise ValueError("--column is for --logs, or for a MODEL that is a CSV file of sampled MDPs")
         if self.uncertain and (is_table or not self._is_file()):
@@ -65,7 +137,8 @@ class ModelChoice:
     @property
     def files(self) -> list[str]:
         """Those that the model is read from."""
-        named = self.name if self._is_file() else None, self.query, self.initial
+        own = python_file(self.name) if self.is_simulator else self.name if self._is_file() else None
+        named = own, self.query, self.initial
         return [name for name in named if name and os.path.exists(name)]
 
     @property
@@ -94,10 +167,7 @@ class ModelChoice:
         return model
 
     def _is_file(self) -> bool:
-        import upmdp_gym
-
-        name = self.name.removeprefix("upmdp/")
-        return name not in upmdp_gym.benchmarks() and bool(Path(name).suffix or os.path.isfile(name))
+        return not self._is_benchmark and bool(Path(self.name).suffix or os.path.isfile(self.name))
 
     def _from_file(self, constants: dict[str, Any], distribution: dict[Any, Any]) -> UPMDP:
         import upmdp_gym
@@ -113,7 +183,7 @@ class ModelChoice:
             "distribution": distribution or None,
             **self._time,
         }
-        settings["uncertain"] = [name.strip() for text in self.uncertain for name in text.split(",")]
+        settings["uncertain"] = self._uncertain_names
         if self.max_states is not None:
             settings["max_states"] = self.max_states
         if self.query is None:
@@ -126,7 +196,17 @@ class ModelChoice:
 
         for name in {"name", "property", "discount", "spread", "horizon", "distribution"} & set(constants):
             raise ValueError(f"--const {name}: {self.name} has no such constant")
+        if ids := [
+            one for one in _registry() if one.rpartition("-v")[0] == self.name and not self._is_benchmark
+        ]:
+            raise ValueError(f"a Gymnasium id needs its version, as in {ids[-1]}")
         return self._not_too_large(upmdp_gym.load(self.name, property=self.query, **self._time, **constants))
+
+
+def _registry() -> list[str]:
+    import gymnasium
+
+    return list(gymnasium.registry)
 
 
 model_options = bundle(
@@ -147,13 +227,14 @@ model_options = bundle(
         multiple=True,
         metavar="NAME=DISTRIBUTION",
         help="How a parameter is drawn: 'p=beta(2,5)', 'p=uniform(0.2,0.4)' (from 0.2 to 0.4), "
-        "'p,q,r=dirichlet(1,2,3)' or p=0.3.",
+        "'p,q,r=dirichlet(1,2,3)' or p=0.3. A simulator also takes "
+        "'n=randint(2,5)' and 'size=choice(small,large)'.",
     ),
     click.option(
         "--uncertain",
         multiple=True,
         metavar="NAME",
-        help="Make a parameter of a constant that the file gives a value, for a column of --scenarios.",
+        help="Make a parameter of a file's constant or a simulator's argument, for a column of --scenarios.",
     ),
     click.option("--max-states", type=click.IntRange(min=1), help="Refuse a model with more states."),
     click.option("--discount", default=1.0, help="The chance of surviving each step, in (0, 1]."),
@@ -168,7 +249,27 @@ model_options = bundle(
 )
 
 
-def show_model(output: Output, model: UPMDP, choice: ModelChoice) -> None:
+def show_model(output: Output, model: UPMDP | Family, choice: ModelChoice) -> None:
+    from upmdp_gym import Family
+
+    if isinstance(model, Family):
+        output.row(
+            "Model", f"{model.name}: a simulator, {count(len(model.parameters), 'uncertain parameter')}"
+        )
+        output.record(
+            model={"name": model.name, "parameters": len(model.parameters), "warnings": choice.doubts}
+        )
+    else:
+        _show_finite(output, model)
+    readings = {", ".join(parameter.names): parameter.reading for parameter in choice.parameters}
+    for names, reading in readings.items():
+        output.row("Parameter", f"{names}: {reading}")
+    for doubt in choice.doubts:
+        output.row("Note", doubt)
+    output.record(distribution=readings)
+
+
+def _show_finite(output: Output, model: UPMDP) -> None:
     size = f"{count(model.n_states, 'state')}, {count(model.n_actions, 'action')}"
     output.row("Model", f"{model.name}: {size}, {count(len(model.parameters), 'uncertain parameter')}")
     output.row("Objective", model.objective)
@@ -183,9 +284,6 @@ def show_model(output: Output, model: UPMDP, choice: ModelChoice) -> None:
     overridden = {} if source is None else {name: source.constants[name] for name in source.overridden}
     for name, value in overridden.items():
         output.row("Constant", f"{name} is {str(value).lower()}, which overrides its value in the file")
-    readings = {", ".join(parameter.names): parameter.reading for parameter in choice.parameters}
-    for names, reading in readings.items():
-        output.row("Parameter", f"{names}: {reading}")
     output.record(
         model={
             "name": model.name,
@@ -198,7 +296,6 @@ def show_model(output: Output, model: UPMDP, choice: ModelChoice) -> None:
             "spread": model.spread,
             "horizon": model.horizon,
         },
-        distribution=readings,
         **({"overridden": overridden} if overridden else {}),
     )
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,24 @@ column_option = click.option(
     callback=_pairs,
     help="What your table of returns, logs or MDPs calls a column, as in environment=level.",
 )
+
+
+def given_options() -> list[str]:
+    """Those that the user typed, by their first names."""
+    context = click.get_current_context()
+    return [
+        option.opts[0]
+        for option in context.command.params
+        if isinstance(option, click.Option)
+        and context.get_parameter_source(option.name or "") is click.core.ParameterSource.COMMANDLINE
+    ]
+
+
+def refuse_options(options: Iterable[str], why: str) -> None:
+    """`why` follows the name of the first that was typed."""
+    for option in options:
+        if option in given_options():
+            raise ValueError(f"{option} {why}")
 
 
 def bundle(name: str, kind: type, *options: Callable[[Command], Command]) -> Callable[[Command], Command]:

@@ -12,6 +12,8 @@ from typing import Any
 _DECIMAL = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", re.ASCII)
 _CALL = re.compile(r"(?:scipy\.stats\.|scipy\.|stats\.)?([A-Za-z]\w*)\s*\(([^()]*)\)", re.ASCII)
+_WORD = re.compile(r"""([\w./+-]+)|'([^']*)'|"([^"]*)\"""")
+_NAMED = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Parameter:
     names: tuple[str, ...]
     distribution: Any
     reading: str  # how the text was understood
+    is_fixed: bool = False  # if so, `distribution` is the value itself
 
 
 @dataclass(frozen=True)
@@ -80,11 +83,12 @@ def parse_constants(texts: Sequence[str]) -> dict[str, bool | int | float]:
     return constants
 
 
-def parse_parameters(texts: Sequence[str]) -> list[Parameter]:
+def parse_parameters(texts: Sequence[str], *, typed: bool = False) -> list[Parameter]:
+    """If `typed`, a value or a choice may also be a whole number, a Boolean or text, as a factory takes."""
     parameters, seen = [], set()
     for text in texts:
         try:
-            parameters.append(_parameter(text))
+            parameters.append(_parameter(text, typed))
         except ValueError as error:
             raise ValueError(f"--param {text}: {error}") from None
         for name in parameters[-1].names:
@@ -94,20 +98,30 @@ def parse_parameters(texts: Sequence[str]) -> list[Parameter]:
     return parameters
 
 
-def _parameter(text: str) -> Parameter:
+def _parameter(text: str, typed: bool) -> Parameter:
     left, equals, right = (piece.strip() for piece in text.partition("="))
     names = tuple(name.strip() for name in left.split(","))
     call = _CALL.fullmatch(right)
-    if not (equals and all(names) and (call or _NUMBER.fullmatch(right))):
+    if not (
+        equals and all(names) and (call or _NUMBER.fullmatch(right) or (typed and _WORD.fullmatch(right)))
+    ):
         raise ValueError("expected a form such as p=0.3, 'p=beta(2,5)' or 'p,q,r=dirichlet(1,2,3)'")
     if len(names) > 1 and (call is None or call[1].lower() != "dirichlet"):
         raise ValueError("only dirichlet takes several names; give the others a --param each")
+    if call is None and typed:
+        return Parameter(names, _literal(right), f"fixed at {_literal(right)!r}", is_fixed=True)
     if call is None:
-        return Parameter(names, _number(right), f"fixed at {_number(right):.12g}")
+        return Parameter(names, _number(right), f"fixed at {_number(right):.12g}", is_fixed=True)
     import numpy as np
     from scipy import stats
 
     kind, pieces = call[1].lower(), call[2].split(",") if call[2].strip() else []
+    if kind == "choice" and typed and pieces:
+        import upmdp_gym
+
+        options = list(map(_literal, pieces))
+        reading = f"one of {', '.join(map(repr, options))}, equally likely"
+        return Parameter(names, upmdp_gym.choice(*options), reading)
     if kind in ("dirichlet", "choice"):
         values = [_number(piece) for piece in pieces]
         listed = ", ".join(f"{value:.12g}" for value in values)
@@ -131,6 +145,8 @@ def _parameter(text: str) -> Parameter:
         valid = False
     if not valid:
         raise ValueError(f"there is no such distribution: {reading}")
+    if typed and isinstance(frozen.dist, stats.rv_discrete):
+        reading += "; whole numbers from {:g} to {:g}".format(*frozen.support())
     return Parameter(names, frozen, reading)
 
 
@@ -158,6 +174,17 @@ def _arguments(
     if len(given) != len(pieces) or set(defaults | given) != set(names):
         raise ValueError(f"expected {kind}({', '.join(names)})")
     return [(defaults | given)[name] for name in names]
+
+
+def _literal(text: str) -> Any:
+    text = text.strip()
+    if re.fullmatch(r"[+-]?\d+", text, re.ASCII):
+        return int(text)
+    if _NUMBER.fullmatch(text) or text.lower().lstrip("+-") in ("nan", "inf"):
+        return _number(text)
+    if (word := _WORD.fullmatch(text)) is None:
+        raise ValueError(f"{text!r} is not a number, true, false, a word, or text in quotes")
+    return _NAMED.get(text.lower(), text) if word[1] else text[1:-1]
 
 
 def _number(text: str) -> float:

@@ -1,9 +1,10 @@
-"""The file that `--out` names."""
+"""The files that a command writes."""
 
 from __future__ import annotations
 
 import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,18 @@ def check_writable(path: Path, *inputs: str | Path | None, option: str = "--out"
     if not (os.path.exists(path) and path.is_fifo()):
         with contextlib.suppress(_Rehearsed), atomic_write(path):
             raise _Rehearsed
+
+
+def check_outputs(
+    outputs: Sequence[tuple[str, Path]], inputs: Sequence[str | Path | None], others: Sequence[Path | None]
+) -> None:
+    """`outputs` has each path after its option, and `others` the further files that are written."""
+    taken = [os.path.realpath(path).casefold() for path in others if path is not None]
+    for option, path in outputs:
+        check_writable(path, *inputs, option=option)
+        if (place := os.path.realpath(path).casefold()) in taken:
+            raise ValueError(f"{option} and another option both name {path}: give each its own file")
+        taken.append(place)
 
 
 def is_chain(path: Path) -> bool:

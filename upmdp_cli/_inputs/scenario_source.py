@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from .._output import Output, count
+from .._output import count
+from .logs import Logged
 from .models import ModelChoice
+from .options import refuse_options
+from .sample import HOLDOUT, SAMPLES, Sample
 
 if TYPE_CHECKING:
-    from upmdp_gym import UPMDP, Provenance, Scenarios
+    from upmdp_gym import UPMDP, Family, Provenance, Scenarios
     from upmdp_gym._arrays import Bools
 
-SAMPLES, HOLDOUT = 200, 2000
 FAR = 10**12  # a draw of a seed's stream that no training set reaches
 
 scenarios_option = click.option(
@@ -30,23 +32,37 @@ scenarios_option = click.option(
 
 
 @dataclass(frozen=True)
-class Sample:
-    scenarios: Scenarios
-    note: str = ""  # how they were chosen from a file
-    doubt: str = ""  # why they may include training rows all the same
+class Resets:
+    """Of a simulator that has no parameters."""
+
+    seed: int
+
+    def every(self, n: int | None) -> Sample:
+        import numpy as np
+
+        from certify._episodes import Tally
+        from upmdp_gym import Origin, Scenarios
+
+        n = Tally.checked(1, n or HOLDOUT)
+        return Sample(Scenarios((), Origin(self.seed), np.arange(n), np.empty((n, 0))), are_resets=True)
+
+    def unseen(
+        self, trainings: Sequence[Sequence[Provenance]], n: int | None, default: int | None = None
+    ) -> Sample:
+        return self.every(n or default)
 
 
 @dataclass(frozen=True)
 class Draws:
     """A seed's stream."""
 
-    model: UPMDP
+    model: UPMDP | Family
     seed: int
     far: int = FAR  # where to test a policy whose training draws are not all known
 
-    def split(self, samples: int | None, holdout: int | None) -> tuple[Scenarios, Sample]:
+    def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
         train = self.model.sample(samples or SAMPLES, self.seed)
-        return train, Sample(self.model.sample(holdout or HOLDOUT, self.seed, start=len(train)))
+        return Sample(train), Sample(self.model.sample(holdout or HOLDOUT, self.seed, start=len(train)))
 
     def every(self, n: int | None) -> Sample:
         """The first draws, with none set aside."""
@@ -79,7 +95,7 @@ class Rows:
     training: Scenarios | None = None  # another file, which is for fitting
     noun: str = "row"
 
-    def split(self, samples: int | None, holdout: int | None) -> tuple[Scenarios, Sample]:
+    def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
         if self.training is not None:
             if (samples or 0) > len(self.training):
                 raise ValueError(
@@ -87,7 +103,7 @@ class Rows:
                     "(--samples)"
                 )
             train = self.training if samples is None else self.training.split(samples, self.seed)[0]
-            return train, self.every(holdout)
+            return Sample(train), self.every(holdout)
         size = len(self.table)
         # A certificate gains more from a further row than a fit does.
         samples = samples or max(1, min(SAMPLES, size - holdout if holdout else size // 4))
@@ -99,7 +115,7 @@ class Rows:
         train, rest = self.table.split(samples, self.seed)
         rest = rest.split(holdout or len(rest), self.seed)[0]
         unused = size - samples - len(rest)
-        return train, Sample(
+        return Sample(train), Sample(
             rest,
             f"{self._whole}, split at random with seed {self.seed}: {samples:,} to fit on and "
             f"{len(rest):,} to certify on{f'; {unused:,} are not used' if unused else ''}",
@@ -193,6 +209,9 @@ class Rows:
         return f"{count(len(self.table), self.noun)} of {self.table.origin.source}"
 
 
+Source = Draws | Rows | Logged | Resets
+
+
 def _with_pools(training: Sequence[Provenance]) -> list[Provenance]:
     return [*training, *(part._pool for part in training if part._pool is not None)]
 
@@ -212,7 +231,25 @@ def unrecorded(sample: Sample, file: Path) -> Sample:
     return replace(sample, scenarios=replace(scenarios, _flaw=scenarios._flaw or flaw))
 
 
-def source_of(model: UPMDP, choice: ModelChoice, file: Path | None, seed: int) -> Draws | Rows:
+def open_source(
+    choice: ModelChoice, file: Path | None, seed: int, log_file: Path | None = None, independent: bool = False
+) -> tuple[UPMDP | Family, Source]:
+    """The model or simulator, and where its environments come from."""
+    if choice.is_simulator:
+        family = choice.load_simulator(file)
+        if file is not None:
+            return family, Rows(family.scenarios(file), seed)
+        return family, Draws(family, seed) if family.parameters else Resets(seed)
+    if log_file is None:
+        model = choice.load(file)
+        return model, _scenarios_of(model, choice, file, seed)
+    others = "--scenarios", "--param", "--episodes", "--budget", "--workers", "--scheduler"
+    refuse_options(others, "does not go with --logs")
+    model = choice.load(for_logs=True)
+    return model, Logged(model.logs(log_file, columns=choice.columns), seed, independent)
+
+
+def _scenarios_of(model: UPMDP, choice: ModelChoice, file: Path | None, seed: int) -> Draws | Rows:
     from upmdp_gym._checks import listing
 
     if choice.tables:
@@ -229,26 +266,3 @@ def source_of(model: UPMDP, choice: ModelChoice, file: Path | None, seed: int) -
             f"or a distribution for each, such as --param '{model.parameters[0]}=beta(2,5)'"
         )
     return Draws(model, seed)
-
-
-def show_note(output: Output, sample: Sample) -> None:
-    if sample.note:
-        output.row("Scenarios", sample.note)
-        output.record(split=sample.note)
-
-
-def show_scenarios(output: Output, label: str, key: str, scenarios: Scenarios, noun: str) -> None:
-    from upmdp_gym._scenarios import describe
-
-    output.row(label, f"{count(len(scenarios), noun)} ({describe(scenarios.origin, scenarios.indices)})")
-    where: dict[str, Any] = {"seed": scenarios.origin.seed, "start": int(scenarios.indices[0])}
-    if scenarios._lines is not None:
-        where = {"file": scenarios.origin.source, "rows": scenarios._lines[scenarios.indices].tolist()}
-    output.record(**{key: {"n": len(scenarios), **where}})
-
-
-def short_names(scenarios: Scenarios) -> list[str]:
-    """Such as "draw 7", or "row 9" as a spreadsheet numbers it."""
-    if scenarios._lines is None:
-        return [f"draw {index:,}" for index in scenarios.indices]
-    return [f"row {line:,}" for line in scenarios._lines[scenarios.indices]]

@@ -10,18 +10,18 @@ if TYPE_CHECKING:
     from upmdp_gym import UPMDP
 
 
-def no_promise(certificate: Certificate, worst: float, model: UPMDP | None) -> str | None:
-    """`worst` is the worst value that there can be."""
+def no_promise(certificate: Certificate, worst: float, model: UPMDP | None, has_limits: bool) -> str | None:
+    """`worst` is the worst value that there can be. `has_limits` if it rests on confidence limits."""
     from certify._certificates import format_threshold
 
     if certificate.risk == 1:
         return "A risk of 100% promises nothing. Ask for an easier --threshold, or certify on more scenarios."
     if float(format_threshold(certificate.threshold, certificate.maximise)) != worst:
         return None
-    return f"That is true of any policy, so it promises nothing. {_cause(certificate, model)}"
+    return f"That is true of any policy, so it promises nothing. {_cause(certificate, model, has_limits)}"
 
 
-def _cause(certificate: Certificate, model: UPMDP | None) -> str:
+def _cause(certificate: Certificate, model: UPMDP | None, has_limits: bool) -> str:
     from upmdp_gym._model import goal_distance
 
     if model is not None and model._objective.reward is None and model._objective.seeks_more:
@@ -30,7 +30,7 @@ def _cause(certificate: Certificate, model: UPMDP | None) -> str:
             return "No run can reach the goal: check the property."
         if nearest > (model.horizon or math.inf):
             return f"The goal is {nearest:.0f} steps away, which is past the horizon."
-    if certificate.method in ("rollouts", "returns", "logs"):
+    if has_limits:
         return "Some environments may have too few episodes: add more, or give up the worst with --risk."
     cause = "The cost is infinite where the goal may be missed. " if math.isinf(certificate.threshold) else ""
     if certificate.existence:

@@ -9,7 +9,20 @@ from typing import Any
 import click
 
 _MARGIN = 13
-VERDICT = ("Best", "Certificate", "No promise", "Average", "Caveat", "Bound", "Evidence", "Assumes")
+VERDICT = (
+    "Comparison",
+    "Best",
+    "Certificate",
+    "No promise",
+    "Average",
+    "Caveat",
+    "Bound",
+    "Estimate",
+    "To improve",
+    "Evidence",
+    "Confidence",
+    "Assumes",
+)
 
 
 class Output:

@@ -165,7 +165,7 @@ def test_an_abandoned_solve_leaves_the_old_file(monkeypatch, folder):
 
 
 def test_the_policy_survives_an_interrupted_certification(monkeypatch, toy):
-    monkeypatch.setattr("certify._certificates.measure", interrupt)
+    monkeypatch.setattr("certify.measure", interrupt)
     assert run("solve Toy --out policy.npz").exit_code == 130
     assert len(certify.load_policy("policy.npz", toy).training[0]) == 200
 

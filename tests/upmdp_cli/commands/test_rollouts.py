@@ -45,7 +45,7 @@ def test_an_episode_that_ends_on_its_last_step_is_not_truncated(toy):
 
 @pytest.mark.parametrize("beta", [0.5, 0.05])
 def test_the_overall_interval_covers_the_mean_of_unequal_chances(beta):
-    rates = [_rate(beta, 4, hits, 0) for hits in range(5)]
+    rates = [_rate(beta, True, 4, hits, 0, 0) for hits in range(5)]
     low, high = np.array([(rate.low, rate.high) for rate in rates]).T
     for chances in itertools.combinations_with_replacement([0, 0.0252, 0.1, 0.26, 0.5, 0.74, 0.9748, 1], 4):
         masses = stats.poisson_binom.pmf(np.arange(5), chances)

@@ -43,7 +43,7 @@ def test_an_error_after_the_fit_still_says_where_the_policy_is(tmp_path, monkeyp
     def fail(*_):
         raise certify.PrecisionError("unproven")
 
-    monkeypatch.setattr("certify._certificates.measure", fail)
+    monkeypatch.setattr("certify.measure", fail)
     result = solve("Toy", "--agent", "nominal", "--out", str(tmp_path / "policy.npz"))
     assert result.exit_code == 1 and "Saved to" in result.stdout
 

@@ -1,0 +1,7 @@
+"""The one route to a certificate: gather each policy's evidence, ask it, and show the answers."""
+
+from .answers import answer, show_certificate
+from .tables import read_tables
+from .trial import Trial, holdout_size, plays
+
+__all__ = ["Trial", "answer", "holdout_size", "plays", "read_tables", "show_certificate"]

@@ -28,10 +28,8 @@ def differences(comparison: Comparison) -> Markup:
     text = (
         f"In each environment, {what} of {first} less that of {second}. To the "
         f"{'right' if source.maximise else 'left'} of zero, {first} is ahead. This describes the sample: "
-        "only the comparison's sentence, above, speaks of new environments. "
+        "only the comparison's sentence, above, speaks of new environments."
     )
-    if comparison.rigorous:
-        text += f"Its beta is {comparison.beta:.12g}; to rely on it and the certificate, add their betas."
     if not np.isfinite(found).any():
         return section("Paired differences", text, summary)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from certify import Comparison
 from certify._certificates import format_confidence, format_risk, format_threshold
 
 from .._output import ranking
@@ -11,27 +10,22 @@ from .view import View
 
 # The printed rows that belong with the certificate, and those that are set as sentences.
 _VERDICT = ("No promise", "Estimate", "To improve", "Evidence", "Assumes", "Bound")
-_SENTENCES = ("Best", "Certificate", "Average", "Caveat")
+_SENTENCES = ("Best", "Certificate", "Average", "Comparison", "Caveat", "Confidence")
 
 
-def opening(
-    rows: Sequence[tuple[str, str]], views: Sequence[View], best: int, comparison: Comparison | None
-) -> list[str]:
+def opening(rows: Sequence[tuple[str, str]], views: Sequence[View], best: int) -> list[str]:
     certificate = views[best].certificate
     sure = certificate.rigorous and not certificate.existence
-    caveats = [*certificate.caveats, *_texts(rows, "Caveat")]
-    claims = [_claim(certificate._sentence, sure and not _texts(rows, "No promise"))]
-    claims += [_claim(text, sure) for text in _texts(rows, "Average")]
-    if comparison is not None:
-        rows = [row for row in rows if comparison._sentence not in row[1]]
-        claims.append(_claim(comparison._sentence, comparison.rigorous))
-        caveats += comparison.caveats
+    promises = sure and not _texts(rows, "No promise")
+    glossary = _glossary(views[best], _texts(rows, "Confidence"))
     return [
         *_texts(rows, "Best"),
-        *claims,
-        *(_claim(f"Caveat: {text}", False) for text in dict.fromkeys(caveats)),
+        *(_claim(text, promises) for text in _texts(rows, "Certificate")),
+        *(_claim(text, sure) for text in _texts(rows, "Average")),
+        *(_claim(text, sure) for text in _texts(rows, "Comparison")),
+        *(_claim(f"Caveat: {text}", False) for text in dict.fromkeys(_texts(rows, "Caveat"))),
         _ranked(views, best),
-        facts([*_glossary(views[best]), *(row for row in rows if row[0] in _VERDICT)]),
+        facts([*glossary, *(row for row in rows if row[0] in _VERDICT)]),
         section("What was run", facts([row for row in rows if row[0] not in (*_VERDICT, *_SENTENCES)])),
     ]
 
@@ -41,7 +35,8 @@ def _texts(rows: Sequence[tuple[str, str]], wanted: str) -> list[str]:
 
 
 def _claim(text: str, sure: bool) -> str:
-    return tag("p", text, style="claim" if sure else "claim doubt")
+    """An average or a comparison may be in doubt where the certificate is not."""
+    return tag("p", text, style="claim" if sure and not text.startswith("Not rigorous") else "claim doubt")
 
 
 def _ranked(views: Sequence[View], best: int) -> str:
@@ -51,7 +46,7 @@ def _ranked(views: Sequence[View], best: int) -> str:
     return table(ranking([str(one.name) for one in views], certificates, best), [1, 2, 3])
 
 
-def _glossary(view: View) -> list[tuple[str, str]]:
+def _glossary(view: View, on_confidence: Sequence[str]) -> list[tuple[str, str]]:
     certificate = view.certificate
     threshold = format_threshold(certificate.threshold, certificate.maximise)
     side = "below" if certificate.maximise else "above"
@@ -74,7 +69,7 @@ def _glossary(view: View) -> list[tuple[str, str]]:
         (
             "Confidence",
             f"{format_confidence(certificate.beta)}. The chance of a sample so misleading that the claim is "
-            f"false is at most beta = {certificate.beta!r}.",
+            f"false is at most beta = {certificate.beta!r}. {' '.join(on_confidence)}",
         ),
     ]
     if not certificate.rigorous:

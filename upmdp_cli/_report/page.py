@@ -27,7 +27,7 @@ def page(
 ) -> str:
     """`rows` are the labelled lines that the command printed."""
     views = [View(one) for one in shown]
-    parts = opening(rows, views, best, comparison)
+    parts = opening(rows, views, best)
     if comparison is not None:
         parts.append(differences(comparison))
     if any(np.isfinite(one.values).any() for one in views):

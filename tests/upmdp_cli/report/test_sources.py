@@ -118,9 +118,9 @@ def test_a_comparison_shows_its_sentence_once_and_who_is_ahead(maximise):
     a, b = (table(seed, lift, returns=(0, 1), maximise=maximise) for seed, lift in ((0, 0.05), (1, 0)))
     comparison = replace(certify.compare(a, b, beta=0.01), _names=(ODD, "old"))
     shown = of_value(a, name=ODD), of_value(b, name="old")
-    text, pictures = read(*shown, rows=[("Verdict", comparison._sentence)], comparison=comparison)
+    text, pictures = read(*shown, rows=[("Comparison", comparison._sentence)], comparison=comparison)
     ahead = ((a.values > b.values) == maximise).sum()
-    assert text.count(comparison._sentence) == 1
+    assert text.count(comparison._sentence) == text.split("What was run")[0].count(comparison._sentence) == 1
     assert f"{ODD} {ahead} neither 0 old {60 - ahead}" in text
     assert f"To the {'right' if maximise else 'left'} of zero" in text
     assert "its own beta of 0.02" in text

@@ -33,7 +33,7 @@ def mean_at_least(numbers: Floats, beta: float) -> float:
 def row_means_at_least(numbers: Floats, gamma: float) -> Floats:
     """For each row of (N, n) independent numbers with one expectation, where n was fixed beforehand.
 
-    The stake may then be chosen in hindsight, at no cost: `docs/simulators.md` has the proof. With
+    The stake may then be chosen in hindsight, at no cost (Ming, Shen and Wang 2026). With
     a = m (1 - s) / s, the product is that of (x + a) / (m + a). So the limit is the greatest, over a >= 0,
     of gamma^(1/n) times the geometric mean of x + a, less a. That is concave in a, and any a is valid.
     """

@@ -14,7 +14,6 @@ import numpy as np
 from upmdp_gym._arrays import Floats, Ints
 
 MOST_ENVIRONMENTS = 50_000
-GAMMA = 0.5  # the share of the risk that is set aside for limits that may be wrong
 _LEVELS = 1024
 _ROUND = 8  # environments that a round is filled up to, so that they can play at once
 _RIVAL = 0.1  # one that fills it has at least this share of the wealth of the last that is needed
@@ -23,6 +22,14 @@ _FIRST_STAKE, _MOST_STAKE = 0.4, 0.995
 _BOLDNESS, _PATIENCE = 0.9, 0.5  # scales the stakes; and lowers them as an environment's episodes go on
 _FREEDOM = 20  # degrees of freedom that the deviation within environments needs
 _PRIOR = 5  # episodes that this pooled deviation counts as, beside an environment's own
+
+
+def gamma_for(episodes: float) -> float:
+    """The share of the risk to set aside for limits that may be wrong, given the episodes for each environment.
+
+    Few episodes need a large share. A small one leaves more discards, for environments that are broken.
+    """
+    return float(np.clip(2.7 / np.sqrt(episodes), 0.2, 0.5))
 
 
 class Racer:

@@ -88,7 +88,7 @@ class Rule:
                 f"a budget needs an episode for each scenario, and at most {_race.MOST_ENVIRONMENTS:,} of "
                 f"those; got {budget:,} for {n:,}. certify.plan(risk=..., budget=...).n says how many to draw"
             )
-        return cls.choose(n, beta, risk=risk, gamma=_race.GAMMA, most_gamma=0.9)
+        return cls.choose(n, beta, risk=risk, gamma=_race.gamma_for(budget / n), most_gamma=0.9)
 
     def risk(self, discarded: int) -> float:
         risk = bounds.holdout(self.n, discarded, self.beta)

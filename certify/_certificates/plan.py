@@ -127,11 +127,11 @@ def _for_budget(risk: float, budget: int, beta: float) -> int:
         raise ValueError(
             f"risk {risk} needs a budget of more than {least:,} episodes, and does well from {50 * least:,}"
         )
-    risk *= 1 - _race.GAMMA
-    fewest = _fewest(risk, 0, beta)
+    fewest = _fewest(risk / 2, 0, beta)  # with half of the risk set aside
     aim = int(min(math.sqrt(fewest * budget / _EPISODES_PER_FEWEST), _race.MOST_ENVIRONMENTS, budget))
     if aim < fewest:
         return max(least + 1, min(fewest, budget // 2, _race.MOST_ENVIRONMENTS))
+    risk *= 1 - _race.gamma_for(budget / aim)
     return _fewest(risk, bounds.most_discards(aim, risk, beta), beta)
 
 

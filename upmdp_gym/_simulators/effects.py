@@ -73,8 +73,8 @@ def _steps(env: gym.Env[Any, Any]) -> Iterator[Step]:
     for seed in count(1):
         yield changes(env.reset(seed=seed)[0]), ()
         for _ in range(_EPISODE):
-            observation, reward, over, cut, _ = env.step(_legal(env, space))
-            yield changes(observation), (float(reward), bool(over), bool(cut))
+            observation, reward, over, cut, info = env.step(_legal(env, space))
+            yield changes(observation), (float(reward), bool(over), bool(cut), bool(info.get("is_success")))
             if over or cut:
                 break
 

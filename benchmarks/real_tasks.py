@@ -1,4 +1,4 @@
-"""LunarLander and MuJoCo's Reacher: a race, an even split of its budget, and an estimate from a much larger run.
+"""LunarLander and MuJoCo's Reacher: a race, an even split, and an estimate from a much larger run.
 
 Run it from the project's root, as `python -m benchmarks.real_tasks [lander] [reacher]`. It needs the extra
 `simulators`, and uses every core.
@@ -16,7 +16,7 @@ import upmdp_gym
 from certify._evidence import outlook
 
 BUDGET, RISK = 5000, 0.1
-LARGE = 1000, 40  # environments, and episodes in each
+LARGE = 1000, 30  # environments, and episodes in each
 
 
 def lander(gravity, wind):

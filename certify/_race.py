@@ -25,7 +25,7 @@ _PRIOR = 5  # episodes that this pooled deviation counts as, beside an environme
 
 
 def gamma_for(episodes: float) -> float:
-    """The share of the risk to set aside for limits that may be wrong, given the episodes for each environment.
+    """The share of the risk for limits that may be wrong, given the episodes for each environment.
 
     Few episodes need a large share. A small one leaves more discards, for environments that are broken.
     """

@@ -74,7 +74,16 @@ class Episodic(Source):
     def estimates(self) -> Floats:
         return np.asarray(np.add.reduceat(self.scores, self.starts[:-1], dtype=np.float64) / self.counts)
 
+    @cached_property
+    def _known(self) -> dict[float, Floats]:
+        return {}
+
     def limits(self, gamma: float) -> Floats:
+        if gamma not in self._known:
+            self._known[gamma] = self._limits(gamma)
+        return self._known[gamma]
+
+    def _limits(self, gamma: float) -> Floats:
         possible = self.score_range
         possible.require_worst()
         if self.fixed is None:

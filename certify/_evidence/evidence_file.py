@@ -14,6 +14,7 @@ from upmdp_gym import Origin, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole
 from upmdp_gym._files import write_table
+from upmdp_gym._scenarios import Options
 
 from .._certificates import ReturnRange, Rule
 from .episodic import Episodic, Race
@@ -31,9 +32,16 @@ def write_evidence(path: str | os.PathLike[str], source: Episodic) -> None:
     scenarios, race = source.environments.scenarios, source.race
     own: dict[str, Floats] = {}  # a number for each environment
     if scenarios is not None and len(scenarios.parameters) <= _MOST_PARAMETERS:
+        # An option that is no number is stored by its place, which would mislead.
+        worded = {
+            n
+            for n, kind in (scenarios._kinds or {}).items()
+            if isinstance(kind, Options) and not kind.are_numbers
+        }
         own |= {
             PARAMETER + name: column
             for name, column in zip(scenarios.parameters, scenarios.values.T, strict=True)
+            if name not in worded
         }
     if race is not None:
         own[LIMIT] = race.limits

@@ -101,12 +101,17 @@ def test_a_mean_counts_environments_and_not_episodes():
     assert not is_valid(lambda rng: evidence(levels(rng).reshape(-1, 1)).average(beta=BETA).limit > 0.9)
 
 
-def test_a_tail():
-    def played(rng):  # the worst 20% have values from 0 to 0.2
-        return evidence(rng.random((1000, 100)) < rng.random((1000, 1)), binary=True)
+def test_a_tail_and_not_the_samples_own():
+    def tail(rng):  # with no noise: a tenth are worth 0 and the rest 1, so the worst half have the mean 0.8
+        return evidence(np.repeat(rng.random((100, 1)) > 0.1, 200, axis=1), binary=True).average(
+            tail=0.5, beta=BETA
+        )
 
-    limits = [played(np.random.default_rng(seed)).average(tail=0.2, beta=BETA).limit for seed in range(40)]
-    assert np.mean(np.array(limits) > 0.1) <= BETA and np.median(limits) > 0.04
+    found = [tail(np.random.default_rng(seed)) for seed in range(100)]
+    assert (
+        np.mean([one.limit > 0.8 for one in found]) <= BETA < np.mean([one.estimate > 0.8 for one in found])
+    )
+    assert np.median([one.limit for one in found]) > 0.55
 
 
 @pytest.mark.parametrize("chance", [0.05, 0.5, 0.85])

@@ -57,10 +57,8 @@ class Findings:
     seating: Seating
     reason: str | None = None  # why the episodes may not be independent and alike
     caveats: tuple[str, ...] = ()
-    rewarding: tuple[str, str] = (
-        "",
-        "",
-    )  # the wrappers inside and outside the factory that could change rewards
+    # The wrappers that could change rewards, inside the factory and outside it.
+    rewarding: tuple[str, str] = "", ""
 
 
 @dataclass
@@ -176,19 +174,30 @@ class Replay:
         """Beside another scenario's environment, and with other observations in the policy's batch."""
         others = [] if draws else [one for tape in self._tapes for one in tape.observations[::-3]]
         neighbour = None
-        if self._other is not None and seat.own is not None and self._session.game.seen is None:
+        if self._other is not None and seat.own is not None:
             before = _settings(seat)
             neighbour = self._session.seat(self._other)
-            if neighbour.env.unwrapped is seat.env.unwrapped or _settings(seat) != before:
+            assert neighbour.own is not None
+            if neighbour.own.unwrapped is seat.own.unwrapped or self._overwrote(before, _settings(seat)):
                 return False
             self._actor.check(neighbour.env)
         again = []
         for tape in self._tapes[:0:-1]:
             ask = self._asking(seat, lanes, others)
-            if neighbour is not None and not _must_end(neighbour):
+            if neighbour is not None and neighbour.env is not seat.env and not _must_end(neighbour):
                 ask = partial(self._disturbed, ask, seat, neighbour)
             again.append(self._tape(seat, tape.seed, ask))
         return _alike(self._tapes[:0:-1], again)
+
+    def _overwrote(self, before: dict[str, Any], after: dict[str, Any]) -> bool:
+        """Whether making the neighbour changed a real number, or anything to its parameter.
+
+        A count may change.
+        """
+        assert self._other is not None
+        theirs = [value for value in self._other.scenario.values() if isinstance(value, int | str)]
+        changed = (after.get(path) for path, old in before.items() if after.get(path) != old)
+        return any(isinstance(new, bytes) or new in theirs for new in changed)
 
     def _disturbed(self, ask: Callable[[], Any], seat: Seat, neighbour: Seat) -> Any:
         """Resets the neighbour in mid-episode.
@@ -261,13 +270,16 @@ def _own_generators(seat: Seat, shared: Any) -> dict[str, Any]:
     return {path: one for path, one in found.items() if not any(one is other for other in shared)}
 
 
-def _settings(seat: Seat) -> dict[str, bytes]:
-    """The real numbers that its environment refers to. Making another must not change them."""
-    if seat.own is None:
-        return {}
-    held = reachable([seat.own.unwrapped, *layers(seat.own)])
-    reals = ((path, thing) for path, thing in held if isinstance(thing, float | np.ndarray | np.floating))
-    return {path: np.asarray(real).tobytes() for path, real in reals if np.asarray(real).dtype.kind == "f"}
+def _settings(seat: Seat) -> dict[str, Any]:
+    """The whole numbers and text that its environment refers to; and its real numbers, as bytes."""
+    assert seat.own is not None
+    found: dict[str, Any] = {}
+    for path, thing in reachable([seat.own.unwrapped, *layers(seat.own)]):
+        if isinstance(thing, int | str):
+            found[path] = thing
+        elif isinstance(thing, float | np.ndarray | np.floating) and np.asarray(thing).dtype.kind == "f":
+            found[path] = np.asarray(thing).tobytes()
+    return found
 
 
 def _kept(thing: Any) -> Any:

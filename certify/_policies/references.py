@@ -34,7 +34,9 @@ def reachable(root: Any, enter: Callable[[Any], bool] = lambda _: True) -> Itera
         level = []
         for path, thing in opened:
             for name, part in _held(thing).items():
-                if isinstance(part, float) or (id(part) not in met and len(met) < _MOST_THINGS):
+                if isinstance(part, float | int | str):  # one object may stand in many places
+                    level.append((f"{path}.{name}", part))
+                elif id(part) not in met and len(met) < _MOST_THINGS:
                     level.append((f"{path}.{name}", met.setdefault(id(part), part)))
 
 
@@ -67,7 +69,7 @@ def _is_fitted(thing: Any) -> bool:
 
 
 def _training(thing: Any) -> Iterator[Provenance]:
-    if inspect.isclass(thing) or inspect.ismodule(thing):
+    if isinstance(thing, float | int | str) or inspect.isclass(thing) or inspect.ismodule(thing):
         return
     for holder in thing, attribute(thing, "policy"):
         if isinstance(recorded := attribute(holder, "training"), tuple | list):

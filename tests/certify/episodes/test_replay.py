@@ -65,6 +65,26 @@ def test_environments_that_share_their_parameter_play_one_at_a_time(sharing):
     )
 
 
+def test_a_shared_word_or_a_race_through_wrappers_is_played_one_at_a_time_too():
+    class Weighted(Coin):
+        def __init__(self, side):
+            Weighted.side = side
+
+        p = property(lambda self: {"light": 0.5, "heavy": 0.501}[self.side])
+
+    made = []
+    family = upmdp_gym.Family(Weighted, distribution={"side": upmdp_gym.choice("light", "heavy")})
+    certify.rollout(
+        family, lambda many: made.append(len(many)) or [1] * len(many), family.sample(30, 0), batched=True
+    )
+    assert made[-1] == 1
+    race = {"budget": 300, "risk": 0.3, "beta": 0.2, "success": 1}
+    shared, apart = (
+        certify.play(upmdp_gym.make(coins(kind)), heads, **race) for kind in (one_object(), Coin)
+    )
+    assert shared.certificate().threshold == apart.certificate().threshold
+
+
 class OwnGenerator(Coin):
     def __init__(self, p, make=lambda: np.random.default_rng(42).random):
         self.p, self.toss = p, make()

@@ -107,12 +107,16 @@ def _registered(name: str) -> str:
 
 @contextmanager
 def _install_lines() -> Iterator[None]:
-    from gymnasium.error import DependencyNotInstalled
+    from gymnasium.error import DependencyNotInstalled, UnregisteredEnv
 
     try:
         yield
     except (ValueError, ImportError) as error:
         cause = error.__cause__ or error
+        if isinstance(cause, UnregisteredEnv):
+            raise ValueError(
+                f"{cause} The factory must import the package that registers it, as in `import minigrid`"
+            ) from None
         missing = cause.name if isinstance(cause, ModuleNotFoundError) else None
         if isinstance(cause, DependencyNotInstalled):
             missing = str(cause).split(" ")[0]

@@ -31,7 +31,10 @@ def _cause(certificate: Certificate, model: UPMDP | None, has_limits: bool) -> s
         if nearest > (model.horizon or math.inf):
             return f"The goal is {nearest:.0f} steps away, which is past the horizon."
     if has_limits:
-        return "Some environments may have too few episodes: add more, or give up the worst with --risk."
+        return (
+            "Some environments may have too few episodes: add more, or give up the worst with --risk. Or the "
+            "policy is poor."
+        )
     cause = "The cost is infinite where the goal may be missed. " if math.isinf(certificate.threshold) else ""
     if certificate.existence:
         return f"{cause}In some scenarios no policy does better: give up more of them with --risk."

@@ -231,7 +231,7 @@ def test_the_commands(tmp_path, monkeypatch):
     tested = true.values[list(map(int, again["holdout"]["environments"]))]
     worst = certify.evaluate(model, certify.load_policy("p.npz", model), tested).min()
     assert 0.95 * worst < again["certificate"]["threshold"] < worst
-    assert "logged transitions" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<img" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "--scenarios" in run("solve Aircraft --logs runs.csv --scenarios runs.csv", 2)
 
     table = pd.DataFrame({"environment": np.arange(3000) % 100, "return": 7.0})
@@ -242,5 +242,5 @@ def test_the_commands(tmp_path, monkeypatch):
         == certify.from_returns(table, returns=(0, 10), risk=0.2).threshold
         > 6
     )
-    assert "played elsewhere" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "returns.csv" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "at most" in run("from-returns returns.csv --returns 0,10 --minimise")

@@ -29,6 +29,9 @@ from beside import Pole
 print("loading")
 gym.register("Mine-v0", "beside:Pole", max_episode_steps=30)
 
+def unknown():
+    return gym.make("Unknown-v0")
+
 def make(length=0.5):
     print("making")
     return gym.wrappers.TransformAction(gym.make("Mine-v0", length=length), lambda action: action, None)
@@ -165,9 +168,10 @@ def test_a_factory_gets_whole_numbers_booleans_and_text():
         ("certify trap:CartPole-v1 ZIP", "not an installed package"),
         ("certify trap:make ZIP", "my_envs.py:make"),
         ("certify trap.py ZIP", "trap.py:make"),
-        ("certify my_envs.py:mak ZIP", "it defines make"),
+        ("certify my_envs.py:mak ZIP", "it defines unknown, make"),
         ("certify missing.py:make ZIP", "missing.py"),
         ("certify CartPol-v1 ZIP", "CartPole"),
+        ("certify my_envs.py:unknown ZIP", "import minigrid"),
         ("certify CartPole ZIP", "CartPole-v1"),
         ("certify Pendulum-v1 ZIP", "plain.zip: the model was trained with"),
         ("certify Pendulum-v1 ZIP --normalize scaled.pkl", "is for the observations"),

@@ -16,7 +16,7 @@ import upmdp_gym
 from certify._evidence import outlook
 
 BUDGET, RISK = 5000, 0.1
-LARGE = 1000, 30  # environments, and episodes in each
+LARGE = {"lander": (800, 25), "reacher": (1000, 30)}  # environments, and episodes in each
 
 
 def lander(gravity, wind):
@@ -87,11 +87,17 @@ def run(name):
     even = certify.play(family, policy, fresh[:200], episodes=BUDGET // 200, workers=workers, **scores)
     print(f"{name}, 200 × {BUDGET // 200}: {even.certificate(risk=RISK).threshold:.4g}", flush=True)
     large = certify.play(
-        family, policy, family.sample(LARGE[0], seed=1), episodes=LARGE[1], seed=1, workers=workers, **scores
+        family,
+        policy,
+        family.sample(LARGE[name][0], seed=1),
+        episodes=LARGE[name][1],
+        seed=1,
+        workers=workers,
+        **scores,
     )
     truth = outlook(large, large.certificate(risk=RISK)).estimate
     print(
-        f"{name}, {LARGE[0]} × {LARGE[1]}: the quantile is about {truth:.4g}, and the mean "
+        f"{name}, {LARGE[name][0]} × {LARGE[name][1]}: the quantile is about {truth:.4g}, and the mean "
         f"{large.values.mean():.4g}"
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.vector import utils
 
 from upmdp_gym._arrays import Floats
+from upmdp_gym._layers import inherits
 
 from .memories import Memories
 
@@ -104,6 +105,10 @@ class Predictor(Actor):
         self._state = None
 
     def misgivings(self, env: gym.Env[Any, Any], seen: list[Floats]) -> tuple[str | None, tuple[str, ...]]:
+        if inherits(self._predictor, "BasePolicy"):
+            return None, (
+                "This is a model's bare network, so it gets no VecNormalize or frame stack: pass the model.",
+            )
         if self._masked and not env.has_wrapper_attr("action_masks"):
             return None, (
                 "The policy takes action masks, but the environment has no action_masks(): it got none.",

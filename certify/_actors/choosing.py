@@ -1,5 +1,6 @@
 """Chooses the actor for whatever a user passes as a policy."""
 
+import inspect
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -29,6 +30,11 @@ def actor_for(given: Any, env: Any = None, *, batched: bool = False, stochastic:
             raise ValueError(f"{name} must be True or False; got {flag!r}")
     if isinstance(given, str | os.PathLike):
         raise ValueError("expected a policy, not a path: use certify.load_policy or agents.load_sb3")
+    if inspect.ismethod(given) and given.__name__ == "predict" and inherits(given.__self__, "BaseAlgorithm"):
+        raise ValueError(
+            "predict returns an action and a state: pass the model itself, with stochastic=True if it is to "
+            "draw"
+        )
     if isinstance(given, NetworkPlayer):
         return given.network.drawing() if stochastic else given.network
     if inherits(given, "BaseAlgorithm"):

@@ -45,7 +45,7 @@ class Network(Predictor):
         )
         self._is_blank = trained.num_timesteps > 0 and any(map(is_blank, outer))
         self._is_closed = library_name(held := vector_layers(own)[1]) == "SubprocVecEnv" and held.closed
-        self._expected = active_wrappers(own)
+        self._expected = active_wrappers(own) | active_wrappers(env)
         self._stages: list[Callable[[Any], Any] | _FrameStack] = []
         self._shown: gym.Space[Any] | None = None  # if the stages reshape the observations
         self.unapplied: list[str] = []
@@ -107,8 +107,8 @@ class Network(Predictor):
                 reason = f"the model seems to have been trained through VecNormalize, and lacks it: {_LOAD}"
             elif verdict is None:
                 caveats += (
-                    "The model was trained through VecNormalize, and is played without it. If that scaled "
-                    f"observations, {_LOAD}.",
+                    "The model may have been trained through VecNormalize, and is played without it. If that "
+                    f"scaled observations, {_LOAD}.",
                 )
         theirs, ours = self._predictor.action_space, env.action_space
         if isinstance(ours, gym.spaces.Box) and not np.allclose(

@@ -6,10 +6,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._arrays import Ints
 from upmdp_gym._envs import StateReader
 
-from .._policies import Players, Policy, n_states
+from .._policies import Players, Policy, hashed_uniform, n_states
 from .actor import Actor, Lane, observed
 
 
@@ -26,9 +26,11 @@ class Table(Actor):
         keys = np.array([(lane.seed << 32) + lane.decisions + 1 for lane in lanes], dtype=np.uint64)
         kept, starting = np.resize(self._kept, len(lanes)), keys.astype(np.uint32) == 1
         if starting.any():
-            kept[starting] = self._players.begin(int(starting.sum()), lambda _: _uniform(keys[starting] - 1))
+            kept[starting] = self._players.begin(
+                int(starting.sum()), lambda _: hashed_uniform(keys[starting] - 1)
+            )
         actions, self._kept = self._players.actions(
-            kept, self._states(observed(lanes)), lambda which: _uniform(keys[which])
+            kept, self._states(observed(lanes)), lambda which: hashed_uniform(keys[which])
         )
         return list(actions.tolist())
 
@@ -45,14 +47,6 @@ class Table(Actor):
                 f"a table needs observations that number the states, and these are {env.observation_space}: "
                 "pass a function, or agents.from_policy(model, policy) for a model's features"
             )
-
-
-def _uniform(keys: np.ndarray) -> Floats:
-    """A number in [0, 1) for each key, by the mixing function of SplitMix64 (Steele et al. 2014)."""
-    bits = keys * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        bits = (bits ^ (bits >> shift)) * np.uint64(factor)
-    return np.asarray(((bits ^ (bits >> 31)) >> 11) * 2.0**-53)
 
 
 class Lookup:

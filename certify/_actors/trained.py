@@ -105,7 +105,10 @@ def looks_normalised(trained: Any, seen: list[Floats]) -> bool | None:
     is_strange = (np.abs(last - middle) > _FAR * spans).mean() > 0.5
     if is_on_policy:
         return True if is_strange else None
-    return bool(is_strange and (np.abs(last - original) > _FAR * spans).mean() > 0.5)
+    if is_strange and (np.abs(last - original) > _FAR * spans).mean() > 0.5:
+        return True
+    steps = np.abs(np.diff(seen, axis=0)).max(axis=0, initial=0)  # resets among them
+    return None if (np.abs(last - original) > _FAR * steps)[:, steps > 0].sum() > len(last) / 2 else False
 
 
 def check_spaces(trained: Any, shown: gym.Space[Any], actions: gym.Space[Any]) -> None:

@@ -29,6 +29,7 @@ from .seats import FamilySeat, ModelSeat, Seat, least
 
 # Only these may be left out, so that several episodes can be played at once.
 _BOOKKEEPING = "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Monitor"
+_STATISTICS = "A model takes its VecNormalize with it, as from PPO.load(path, VecNormalize.load(...))"
 
 
 def subject_and_env(given: Any, policy: Any, env: Any) -> tuple[UPMDP | Family, Any]:
@@ -39,6 +40,8 @@ def subject_and_env(given: Any, policy: Any, env: Any) -> tuple[UPMDP | Family, 
     single = getattr(core, "envs", [core])[0]
     if isinstance(base := getattr(single, "unwrapped", None), FamilyEnv):
         return base.family, given if env is None else env
+    if single is not given and isinstance(base, gym.Env) and not isinstance(base, UPMDPEnv):
+        raise ValueError(f"pass this vector environment's id or factory. {_STATISTICS}")
     model = model_of(given)
     if env is not None or is_table(policy):
         return model, env
@@ -82,7 +85,11 @@ class Game:
         # A torch module has a Boolean of this name.
         self.training = () if isinstance(remembered, bool) else Policy(training=remembered).training
         self.training += (*training_of(policy), *scenarios_in(env))
-        self._see_through(self._own_env(policy) if env is None else take_apart(env).single, policy)
+        seen = self._own_env(policy) if env is None else take_apart(env).single
+        # Of a learner's own vector environment only the vector wrappers are wanted, and the actor has those.
+        is_foreign = seen is not None and not isinstance(seen.unwrapped, FamilyEnv | UPMDPEnv)
+        if not (is_foreign and isinstance(subject, Family) and not isinstance(env, gym.Env)):
+            self._see_through(seen, policy)
 
     def _own_env(self, policy: Any) -> gym.Env[Any, Any] | None:
         """The one that the policy holds, if that is of this model or family."""

@@ -74,5 +74,14 @@ def _simulate_part(game: Game, like: Tally, seed: int, task: tuple[int, Scenario
     start, scenarios = task
     assert isinstance(game.subject, UPMDP) and game.table is not None and game.limit is not None
     tally = like.part(len(scenarios))
-    play_table(game.subject, game.table, scenarios, tally, stream(seed, start), game.limit, lambda _: None)
+    play_table(
+        game.subject,
+        game.table,
+        scenarios,
+        tally,
+        stream(seed, start),
+        game.limit,
+        lambda _: None,
+        keyed=True,
+    )
     return start, tally

@@ -25,6 +25,7 @@ from .seats import Seat
 from .session import Idle, Seating, Session, Turn
 
 _LEAST_STEPS, _FEWEST, _MOST = 32, 2, 32  # steps in all, and episodes
+_WHOLE = 5000  # steps, which stand for a whole episode
 _COPIES = 4  # that are compared, since a constructor may draw among few values
 _SHARE = 16  # episodes of the run for each step that is recorded
 
@@ -59,6 +60,7 @@ class Findings:
     caveats: tuple[str, ...] = ()
     # The wrappers that could change rewards, inside the factory and outside it.
     rewarding: tuple[str, str] = "", ""
+    made: str | None = None  # the id and settings that Gymnasium records for the first environment
 
 
 @dataclass
@@ -92,7 +94,6 @@ class Replay:
         self._session, self._actor, self._turn, self._other = session, session.game.actor, turn, other
         self._steps, self._episodes = max(_LEAST_STEPS, total // _SHARE), min(_MOST, max(4, total // _SHARE))
         self._tapes: list[_Tape] = []
-        self.mark = ""  # differs, as far as a few episodes show, for another policy or environment
 
     def findings(self, lanes: int) -> Findings:
         """`lanes` is the most that the actor may be given. The seats that it opens stay open, if they can."""
@@ -102,19 +103,34 @@ class Replay:
             with memories.watched():
                 self._tape(seat, session.seeds.spare(0), self._asking(seat, lanes))
         draws, wrappers = self._record(seat, lanes), (rewarding(seat.own), rewarding(session.game.seen))
-        self.mark = hashlib.sha256(b"".join(part for tape in self._tapes for part in tape.trace)).hexdigest()
+        salt, made = int(_digest(self._tapes)[:7], 16) * (lanes > 1), _described(seat)
         seen = [numbers_in(one) for tape in self._tapes for one in tape.observations]
         doubt, caveats = self._actor.misgivings(seat.env, seen)
         reason, caveat = self._pinned()
         first = self._tapes[:1]
         repeats = _alike(first, [self._tape(seat, first[0].seed, self._asking(seat, lanes))])
         if repeats and self._repeats_in_company(seat, lanes, draws):
-            seating = Seating(lanes, in_waves=draws or lanes == 1)
+            seating = Seating(lanes, in_waves=draws or lanes == 1, salt=salt)
         else:
             session.vacate_all()
             seating, (fault, caveat) = Seating(separate=False), self._alone(caveat, repeats)
             reason = reason or fault
-        return Findings(seating, reason or doubt, caveats + (() if caveat is None else (caveat,)), wrappers)
+        return Findings(
+            seating, reason or doubt, caveats + (() if caveat is None else (caveat,)), wrappers, made
+        )
+
+    def signature(self, lanes: int) -> str:
+        """Of a few whole episodes in new environments. It differs, as far as they show, for another policy or
+        environment.
+        """
+        self._session.vacate_all()
+        tapes = []
+        for number, turn in enumerate([self._turn, self._other or self._turn] * 2):
+            with closing(self._session.new_seat(turn, number)) as seat:
+                tapes.append(
+                    self._tape(seat, self._session.seeds.spare(number), self._asking(seat, lanes), _WHOLE)
+                )
+        return _digest(tapes)
 
     @cached_property
     def is_remade_alike(self) -> bool:
@@ -157,10 +173,11 @@ class Replay:
         tape.shared = list(map(state_of, generators.shared.values()))
         going, most = True, None if _must_end(seat) else most or self._steps
         while True:
-            tape.trace.append(np.append(numbers_in(seat.observation), seat.earned).tobytes())
+            tape.trace.append(hashlib.sha256(np.append(numbers_in(seat.observation), seat.earned)).digest())
             if not going or seat.decisions == most:
                 break
-            tape.observations.append(_kept(seat.observation))
+            if most != _WHOLE:
+                tape.observations.append(_kept(seat.observation))
             tape.actions.append(_kept(action := choose()))
             tape.trace.append(numbers_in(tape.actions[-1]).tobytes())
             going = seat.step(action)
@@ -255,6 +272,21 @@ class Replay:
         if any(one.generators[path] is not other.generators[path] for path in same):
             return None, _PINNED_START
         return None, None
+
+
+def _digest(tapes: Sequence[_Tape]) -> str:
+    return hashlib.sha256(b"".join(part for tape in tapes for part in tape.trace)).hexdigest()
+
+
+def _described(seat: Seat) -> str | None:
+    if seat.own is None:
+        return None
+    if (spec := seat.own.unwrapped.spec) is None:
+        return type(seat.own.unwrapped).__name__
+    plain = {
+        name: value for name, value in sorted(spec.kwargs.items()) if isinstance(value, float | int | str)
+    }
+    return " ".join([spec.id, *(f"{name}={value}" for name, value in plain.items() if name != "render_mode")])
 
 
 def _must_end(seat: Seat) -> bool:

@@ -36,6 +36,7 @@ class Played:
     limits: frozenset[int | None]  # the time limits that they had
     reason: str | None = None
     caveats: tuple[str, ...] = ()
+    made: str | None = None  # as in `Findings`
 
 
 class Runner:
@@ -53,22 +54,26 @@ class Runner:
         self._session, self._scenarios, self._total, self._revisits = session, scenarios, total, revisits
         self.remote, self._journal, self._advance = facilities
         self._limits: set[int | None] = set()
-        self._rescaled = 0
+        self._rescaled, self._warned = 0, False
         game = session.game
         other = None if len(scenarios) == 1 else self._turn(_unlike_first(scenarios, lanes), ())
-        replay = Replay(session, self._turn(0, ()), other, total)
+        replay = Replay(session, first := self._turn(0, ()), other, total)
         can_batch = game.actor.batches and game.seen is None
         self._findings = replay.findings(min(lanes, len(scenarios)) if can_batch else 1)
         self._seating = session.seating = self._findings.seating
-        self._reason = self._findings.reason or self._remaking(replay)
-        self._job = _Job(game, session.seeds, self._seating)
+        is_checked = self.remote is not None or self._journal is not None
+        signature = replay.signature(self._seating.lanes) if is_checked else ""
+        remade = self._remaking(replay, signature)
+        self._reason = self._findings.reason or remade
+        expected = signature if self.remote is not None and replay.is_remade_alike else None
+        self._job = _Job(game, session.seeds, self._seating, (first, other), expected)
 
-    def _remaking(self, replay: Replay) -> str | None:
+    def _remaking(self, replay: Replay, signature: str) -> str | None:
         """Checks what it takes to make a scenario's environment again, wherever that will happen."""
         journal, resumes = self._journal, bool(self._journal and self._journal.done)
         if journal is not None:
-            journal.begin(replay.mark)
-            if resumes and journal.mark != replay.mark and replay.is_remade_alike:
+            journal.begin(signature)
+            if resumes and journal.mark != signature and replay.is_remade_alike:
                 raise journal.refusal("had another policy or environment, to judge by a replay")
         must_remake = resumes or (self._revisits and not self._seating.separate)
         if must_remake:
@@ -115,8 +120,21 @@ class Runner:
             for outcomes in self.remote.map(
                 self._job, iter(lambda: list(islice(turns, size)), []), -(-n // size)
             ):
-                for outcome in outcomes:
+                for outcome in self._here(outcomes.turns) if isinstance(outcomes, _Declined) else outcomes:
                     finish(outcome)
+
+    def _here(self, turns: list[Turn]) -> list[Outcome]:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(
+                "another process plays a seed differently from this one, so its share is played here. It may "
+                "lack a change that was made to a module or to an environment object: make such changes in a "
+                "factory",
+                stacklevel=2,
+            )
+        outcomes = self._job(turns)
+        assert not isinstance(outcomes, _Declined)
+        return outcomes
 
     def _unfinished(
         self, wanted: Iterable[tuple[int, Sequence[int]]], done: dict[tuple[int, int], Outcome], keep: Record
@@ -147,7 +165,7 @@ class Runner:
     @property
     def played(self) -> Played:
         caveats = self._findings.caveats + rescaling_caveats(self._rescaled, *self._findings.rewarding)
-        return Played(frozenset(self._limits), self._reason, caveats)
+        return Played(frozenset(self._limits), self._reason, caveats, self._findings.made)
 
 
 @contextmanager
@@ -176,16 +194,39 @@ def _unlike_first(scenarios: Scenarios, among: int) -> int:
     return 1 + int(distances[1:].argmax())
 
 
+@dataclass(frozen=True)
+class _Declined:
+    turns: list[Turn]
+
+
+@dataclass
 class _Job:
-    """What a worker gets once, and calls with each task."""
+    """What a worker gets once, and calls with each task.
 
-    def __init__(self, game: Game, seeds: Seeds, seating: Seating) -> None:
-        self._parts = game, seeds, seating
-        self._session: Session | None = None
+    A copy first checks that it plays as the original.
+    """
 
-    def __call__(self, turns: list[Turn]) -> list[Outcome]:
-        self._session = self._session or Session(*self._parts)
+    game: Game
+    seeds: Seeds
+    seating: Seating
+    replayed: tuple[Turn, Turn | None]
+    signature: str | None  # None if even the original does not repeat it
+    _session: Session | None = None
+    _is_alike: bool | None = True
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_session": None, "_is_alike": None}
+
+    def __call__(self, turns: list[Turn]) -> list[Outcome] | _Declined:
+        self._session = self._session or Session(self.game, self.seeds, self.seating)
         outcomes: list[Outcome] = []
         with self._session.opened() as session:
+            if self._is_alike is None:
+                replay = Replay(session, *self.replayed, 0)
+                self._is_alike = (
+                    self.signature is None or replay.signature(self.seating.lanes) == self.signature
+                )
+            if not self._is_alike:
+                return _Declined(turns)
             session.play(turns, outcomes.append)
         return outcomes

@@ -36,6 +36,8 @@ class Seating:
     lanes: int = 1
     in_waves: bool = True
     separate: bool = True  # whether several of the factory's environments may be open at once
+    # Changes a wave's seed. Two policies deal its numbers out differently, so they must not have the same.
+    salt: int = 0
 
 
 class Idle(NamedTuple):
@@ -91,7 +93,7 @@ class Session:
         while block := list(islice(turns, self.seating.lanes)):
             seats = [self.seat(turn) for turn in block]
             for wave in zip(*(turn.numbers for turn in block), strict=True):
-                self.generators.seed(self.seeds.of(seats[0].position, wave[0]))
+                self.generators.seed(self.seeds.of(seats[0].position, wave[0]) ^ self.seating.salt)
                 lanes = [self._episodes(seat, [number]) for seat, number in zip(seats, wave, strict=True)]
                 lanes += [iter(())] * (self.seating.lanes - len(wave))
                 play_lanes(self.game.actor, lanes, record)

@@ -1,6 +1,8 @@
 """Plays a tabular policy in many episodes at once."""
 
 from collections.abc import Callable
+from functools import partial
+from itertools import count
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import Copies, Episodes
 
-from .._policies import Controller, Players, Policy, as_played, drawn_from, members
+from .._policies import Controller, Players, Policy, Uniform, as_played, drawn_from, hashed_uniform, members
 from .tally import Tally, Trajectory
 
 _COPIES, _NUMBERS = 1 << 15, 1 << 23  # at a time: episodes, and numbers in their scenarios' tables
@@ -22,6 +24,8 @@ def play_table(
     rng: np.random.Generator,
     limit: int,
     advance: Callable[[int], object],
+    *,
+    keyed: bool = False,
 ) -> None:
     """Fills `tally`, with episodes of at most `limit` steps. `advance` is told of finished episodes."""
     played = None if isinstance(policy, Controller) else [as_played(model, one) for one in members(policy)]
@@ -34,12 +38,13 @@ def play_table(
         part, rows = scenarios._take(slice(where[0], where[-1] + 1)), where - where[0]
         copies, live = Copies(model, source, len(where)), np.arange(len(where))
         copies.begin(live, rng, (part.values[rows], np.ascontiguousarray(model._table(part).T)[rows], where))
-        playing, kept = chooser.begin(len(where), drawn_from(rng)), number < tally.keep
+        uniform = _keyed(rng) if keyed else drawn_from(rng)
+        playing, kept = chooser.begin(len(where), uniform), number < tally.keep
         log: list[tuple[Ints, Ints, Ints, Floats]] = []
         for _ in range(limit):
             states = copies.states[live]
-            actions, playing[live] = chooser.actions(playing[live], states, drawn_from(rng))
-            rewards = copies.step(live, actions, rng)
+            actions, playing[live] = chooser.actions(playing[live], states, partial(_among, uniform, live))
+            rewards = copies.step_by(live, actions, uniform)
             tally.earned += float(rewards.sum())
             if tally.returns is not None:
                 tally.returns.ravel()[start + live] += rewards
@@ -58,6 +63,20 @@ def play_table(
             tally.trajectories += _trajectories(log, copies, kept, where)
         advance(len(where))
     tally.undecided[:], tally.reported = tally.truncated, True
+
+
+def _keyed(rng: np.random.Generator) -> Uniform:
+    """Gives each episode numbers that no other has, whichever are still running.
+
+    Under one stream, two policies would use the same number in different environments, and their differences
+    would not be independent.
+    """
+    start, calls = rng.integers(2**64, dtype=np.uint64), count()
+    return lambda which: hashed_uniform(which.astype(np.uint64) + np.uint64(next(calls) * _COPIES) + start)
+
+
+def _among(uniform: Uniform, live: Ints, which: Ints) -> Floats:
+    return uniform(live[which])
 
 
 def _trajectories(

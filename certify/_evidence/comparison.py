@@ -88,7 +88,7 @@ class Comparison:
     @property
     def _contest(self) -> str:
         if not isinstance(source := self.difference._source, Episodic):
-            return "by value"
+            return "by value" + ", to within numerical error" * (source.summary != "logs")
         return (
             "by one episode each"
             if (source.fixed or 1) == 1
@@ -219,6 +219,8 @@ def _check_alike(ours: Source, theirs: Source) -> None:
             f"one is evidence of {ours.summary} and the other of {theirs.summary}: gather both in one way, "
             "such as with certify.play, which takes any policy"
         )
+    if ours.about.get("quantity") == "difference":
+        raise ValueError("these are differences already: compare the evidence of two policies")
     for name in (*_SETTINGS, "quantity", "existence"):
         if ours.about.get(name) != theirs.about.get(name):
             raise ValueError(

@@ -41,6 +41,10 @@ class Episodic(Source):
     binary: bool = False  # whether every score is declared or proven to be 0 or 1
     fixed: int | None = None  # each environment's number of episodes, if that was fixed beforehand
     race: Race | None = None
+    # For a model with no horizon: the steps after which an episode was cut short and counted against the
+    # policy, and whether that gives exactly the value within so many.
+    cut: tuple[int, bool] | None = None
+    made: str | None = None  # what Gymnasium records of the first environment, if we played there
     unordered: str | None = None  # why an environment's first episode may be no fair draw
 
     @property
@@ -147,6 +151,15 @@ class Episodic(Source):
         )
         fields, possible = self.difference_fields(other), self.possible
         fields["reason"] = fields["reason"] or self.unordered or other.unordered
+        if self.cut != other.cut:
+            raise ValueError("the two differ in their time limit: play both with the same max_episode_steps")
+        if self.made and other.made and self.made != other.made:
+            fields["reason"] = f"the two were played in different environments ({self.made} and {other.made})"
+        if self.cut is not None:  # which is safe for one policy's limit, but not for one that is subtracted
+            fields["about"]["horizon"] = self.cut[0]
+            fields["about"]["caveats"] += ("An episode that was cut short counts against its policy.",) * (
+                not self.cut[1]
+            )
         if possible.maximise != other.possible.maximise:
             raise ValueError(
                 "the returns of one are rewards, and those of the other costs: give both one maximise"

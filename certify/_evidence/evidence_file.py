@@ -6,6 +6,7 @@ import os
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,10 +54,12 @@ def write_evidence(path: str | os.PathLike[str], source: Episodic) -> None:
         "returns": [str(source.possible.low), str(source.possible.high), source.possible.maximise],
         "binary": source.binary,
         "fixed": source.fixed,
+        "cut": source.cut,
+        "made": source.made,
         "scenarios": source.environments.mark,
         "named": source.environments.names is not None or scenarios is not None,
         "race": race and [race.risk, race.rule.beta, race.rule.discard, race.rule.gamma],
-        "checks": _checks(source),
+        "checks": _checks(source, own.get(LIMIT)),
     }
     names, extra = (
         source.environments.labels(source.n),
@@ -76,12 +79,13 @@ def write_evidence(path: str | os.PathLike[str], source: Episodic) -> None:
     write_table(path, ["environment", "episode", "return", *success, *own, RECORD], rows())
 
 
-def _checks(source: Episodic) -> list[float]:
+def _checks(source: Episodic, limits: Floats | None) -> list[float]:
     """Sums that change with any row, and not with the order of the environments or with rounding."""
     numbers = np.arange(len(source.returns)) - np.repeat(source.starts[:-1], source.counts)
     marks = [zlib.crc32(name.encode()) for name in source.environments.labels(source.n)]
     weights = 1 + (np.repeat(marks, source.counts) + numbers * 0x9E3779B1) * 0x2545F % 2**32 / 2**32
     columns = [1.0 * source.returns, np.abs(1.0 * source.returns), 1.0 * source.scores]
+    columns += [] if limits is None else [np.repeat(limits, source.counts)]
     return [source.n, len(source.returns), *(float(weights @ column) for column in columns)]
 
 
@@ -106,15 +110,9 @@ def _restored(source: Episodic, record: dict[str, Any], own: dict[str, Floats], 
     about["caveats"] = tuple(dict.fromkeys(about["caveats"] + source.about["caveats"]))
     low, high, maximise = record["returns"]
     source = replace(source, about=about, possible=ReturnRange.given((float(low), float(high)), maximise))
-    ours, theirs = _checks(source), record["checks"]
-    slack = 1e-12 * ours[3] + 1e-300
-    if (
-        not all(
-            math.isclose(a, b, rel_tol=1e-12, abs_tol=slack)
-            for a, b in zip(ours[2:], theirs[2:], strict=True)
-        )
-        or ours[:2] != theirs[:2]
-    ):
+    ours, theirs = _checks(source, own.get(LIMIT)), record["checks"]
+    is_close = partial(math.isclose, rel_tol=1e-12, abs_tol=1e-12 * ours[3])
+    if ours[:2] != theirs[:2] or len(ours) != len(theirs) or not all(map(is_close, ours[2:], theirs[2:])):
         return replace(source, reason=record["reason"] or CHANGED.format(name))
     parameters = tuple(key.removeprefix(PARAMETER) for key in own if key != LIMIT)
     values = np.column_stack([np.empty((source.n, 0)), *(own[PARAMETER + key] for key in parameters)])
@@ -132,4 +130,6 @@ def _restored(source: Episodic, record: dict[str, Any], own: dict[str, Floats], 
         fixed=None if record["fixed"] is None else int(source.counts[0]),
         environments=environments if record["named"] else Environments(),
         race=race,
+        made=record["made"] and str(record["made"]),
+        cut=record["cut"] and (int(record["cut"][0]), bool(record["cut"][1])),
     )

@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 
 from upmdp_gym._checks import listing
-from upmdp_gym._files import Chosen, Columns, Rows, column_parts, first_line, is_path, source_name
+from upmdp_gym._files import Chosen, Columns, Rows, bare, column_parts, first_line, is_path, source_name
 from upmdp_gym._layers import inherits
 
+from .doubts import drifts, is_sorted
 from .returns_table import MOST_EPISODES, ReturnsTable, read_returns_table, table_of, wanted_columns
 
+_CHECKPOINTS = (
+    "The returns rise or fall from row to row. This takes each row for another environment of one fixed "
+    "policy, which the checkpoints in an evaluations.npz are not."
+)
 _FAR_APART = 1e9  # more than any monitor's rows
 
 
@@ -61,7 +66,13 @@ def _from_array(given: Any) -> ReturnsTable:
         )
     names = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     table = {"environment": names, "return": np.ma.concatenate(rows)}
-    return replace(read_returns_table(table, None, None), source="an array")
+    found = replace(read_returns_table(table, None, None), source="an array")
+    means = np.bincount(found.environments, found.returns) / np.bincount(found.environments)
+    return (
+        replace(found, caveats=(_CHECKPOINTS,))
+        if drifts(means) or is_sorted(np.array([0, len(means)]), means)
+        else found
+    )
 
 
 def _from_folder(folder: Path, columns: Chosen | None, success: str | None) -> ReturnsTable:
@@ -129,7 +140,7 @@ def _from_monitors(
         start, rows = next(place for place in reversed(places) if place[0] <= row)
         return rows.fault(row - start, problem)
 
-    return replace(table_of(parts(), source, wanted), fault=fault)
+    return replace(table_of(parts(), source, wanted), fault=fault, is_clocked=True)
 
 
 def _rows_of(path: Path, wanted: Any) -> Iterator[Columns]:
@@ -145,14 +156,12 @@ def _timed(part: Columns, delay: float, before: int) -> Columns:
 
     No two times are equal.
     """
+    names = list(map(bare, part.header))
     others = [
-        place
-        for place, name in enumerate(part.header)
-        if name not in ("l", "t") or place in part.places.values()
+        place for place, name in enumerate(names) if name not in ("l", "t") or place in part.places.values()
     ]
-    times = (
-        part.numbers_at(part.header.index("t"))[:, 0] + delay + (before + np.arange(len(part))) / _FAR_APART
-    )
+    clock = part.numbers_at(names.index("t"))[:, 0] if "t" in names else 0.0
+    times = clock + delay + (before + np.arange(len(part))) / _FAR_APART
     places = {name: others.index(place) for name, place in part.places.items()} | {"episode": len(others)}
     header, cells = [part.header[i] for i in others], [part.cells[i] for i in others]
     return Columns(part.rows, [*header, "t"], [*cells, times], places, part.delimiter)

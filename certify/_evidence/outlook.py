@@ -32,6 +32,14 @@ def outlook(evidence: Evidence, certificate: Certificate) -> Outlook | None:
     if not isinstance(source, Episodic) or certificate.risk == 1:
         return None
     is_single, sign = certificate.quantity.startswith("episode"), 1 if certificate.maximise else -1
+    if not is_single and len(source.scores) == source.n:
+        mean = float(source.scores.mean())
+        return Outlook(
+            mean,
+            f"The mean value is about {mean:.4g}, and one episode in each environment cannot show how it "
+            "varies. That is an estimate, and promises nothing.",
+            "More episodes in each environment would help most.",
+        )
     shares = np.array([certificate.risk, (certificate.discarded + 1) / (source.n + 1)])
     if is_single:
         best, at_rank = np.quantile(sign * source.first_episodes()[0], shares, method="lower").tolist()
@@ -45,7 +53,7 @@ def outlook(evidence: Evidence, certificate: Certificate) -> Outlook | None:
     )
     scores = source.returns if is_single else source.scores
     spread = float(scores.max()) - float(scores.min())
-    if best - proven <= _CLOSE * min(abs(best), spread or np.inf):
+    if best - proven <= _CLOSE * (1 if source.binary and not is_single else min(abs(best), spread or np.inf)):
         advice = (
             "The certificate is close to the estimate, so more play would gain little: improve the policy."
         )
@@ -53,8 +61,8 @@ def outlook(evidence: Evidence, certificate: Certificate) -> Outlook | None:
         advice = "More episodes, each in a new environment, would bring the threshold nearer the estimate."
     elif best - at_rank > at_rank - proven:
         advice = (
-            f"More environments would help most: only the {certificate.discarded:,} worst of these could be "
-            f"set aside, and the next seems to reach about {sign * at_rank + 0:.4g}."
+            "More environments would help most, since more of the worst could then be set aside. The one "
+            f"that decides it now seems to reach about {sign * at_rank + 0:.4g}."
         )
     elif not source.binary and (sign * (1.0 * scores)).min() - sign * source.worst() > _WIDE * spread:
         advice = (

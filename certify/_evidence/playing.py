@@ -300,13 +300,15 @@ class Playing:
         reported: bool,
         played: Played,
     ) -> Episodic:
-        subject, scenarios = self.game.subject, self.scenarios
+        subject, scenarios, cut = self.game.subject, self.scenarios, None
         if isinstance(subject, Family):
             steps = next(iter(played.limits)) if len(played.limits) == 1 else None
             where = scenarios if scenarios.parameters else f"{len(scenarios):,} resets with seed {self.seed}"
             about = returns_subject(subject.name, self.possible.maximise, where, steps)
         else:
-            about = subject_of(subject, scenarios)
+            about, limit = subject_of(subject, scenarios), self.game.limit
+            if limit is not None and limit < (about["horizon"] or math.inf):
+                cut = limit, subject.maximise and not subject._objective.complement
             if truncated and not self._is_probability and not _is_safe_to_cut(subject):
                 raise ValueError(
                     "the environment cut an episode short of the horizon: give max_episode_steps"
@@ -329,6 +331,8 @@ class Playing:
             returns=returns,
             possible=self.possible,
             binary=self._is_probability,
+            cut=cut,
+            made=played.made,
         )
         return source if self.success is None else source.scored_by(self.success, successes)
 
@@ -379,7 +383,7 @@ def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, Re
         return model, ReturnRange(0, 1, model.maximise)
     if not _is_safe_to_cut(model):
         model = model.replace(horizon=min(limit or time_limit(model), model.horizon or math.inf))
-    if returns is None:  # an episode is stopped, and not discounted
+    if returns is None and not _is_safe_to_cut(model):  # an episode is stopped, and not discounted
         return model, ReturnRange(*proven_range(replace(model, discount=1.0)), model.maximise)
     return model, given
 

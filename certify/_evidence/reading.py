@@ -141,15 +141,18 @@ def _doubted(source: Episodic, rows: ReturnsTable, independent: bool) -> Episodi
             )
     else:
         caveats += (_UNNAMED.format(rows.source),)
-        if doubts.drifts(source.returns):
-            reason = reason or (
-                f"the returns in {rows.source} rise or fall with time, as in training, so they are not of "
-                "one fixed policy in environments that are alike"
-            )
         if doubts.repeat_exactly(source.returns):
             caveats += (
                 "Some returns recur to the last digit. This takes it that no two episodes share a seed.",
             )
+    in_time = source.returns if rows.names is None else None
+    if rows.is_clocked and rows.times is not None:
+        in_time = rows.returns[np.argsort(rows.times)]
+    if in_time is not None and doubts.drifts(in_time):
+        reason = reason or (
+            f"the returns in {rows.source} rise or fall with time, as in training, so they are not of one "
+            "fixed policy in environments that are alike"
+        )
     about = source.about | {"caveats": caveats}
     return (
         replace(source, about=about)

@@ -29,7 +29,7 @@ MOST_EPISODES = 25_000_000
 _OF_STEPS = {"step", "timestep", "state", "obs", "observation", "action", "done"}
 # Columns that describe an episode, and so repeat without naming an environment.
 _OF_EPISODES = {"l", "len", "length", "episodelength", "steps", "t", "time", "success", "issuccess"}
-_OF_EPISODES |= {"terminated", "truncated"}
+_OF_EPISODES |= {"terminated", "truncated", "index"}
 _POOLED = "if they belong to different policies, this is about their mixture, and holds for no single one"
 _TRUTH = {
     "true": True,
@@ -53,6 +53,7 @@ class ReturnsTable:
     source: str  # a file's name, or "a table"
     fault: Fault  # an error to raise about an episode, which names its row
     times: Floats | None = None  # (E,): numbers that rise in the order of play, within an environment
+    is_clocked: bool = False  # whether they are times of day, which order all the episodes
     successes: Bools | None = None  # (E,)
     reason: str | None = None  # why nothing from it is rigorous, unless the user vouches for it
     caveats: tuple[str, ...] = ()

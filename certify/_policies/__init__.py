@@ -2,7 +2,7 @@
 
 from .fingerprint import BUCKETS, POINTS, choice_keys, fingerprint, state_keys
 from .induced_chain import ONE, Chain, induced_chain
-from .player import Player, Players, drawn_from, seeded_player
+from .player import Player, Players, Uniform, drawn_from, hashed_uniform, seeded_player
 from .policy import (
     SLACK,
     BehaviouralPolicy,
@@ -39,6 +39,7 @@ __all__ = [
     "Players",
     "Policy",
     "Renumbering",
+    "Uniform",
     "as_played",
     "as_policy",
     "attribute",
@@ -49,6 +50,7 @@ __all__ = [
     "fingerprint",
     "fitted",
     "has_memory",
+    "hashed_uniform",
     "induced_chain",
     "match_actions",
     "match_states",

@@ -147,6 +147,14 @@ def _memories(policy: Controller, kept: Ints, states: Ints) -> Ints:
     return np.where(kept == _FRESH, policy._memory.start, policy._memory.after(memories, keys))
 
 
+def hashed_uniform(keys: np.ndarray) -> Floats:
+    """A number in [0, 1) for each key, by the mixing function of SplitMix64 (Steele et al. 2014)."""
+    bits = keys * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        bits = (bits ^ (bits >> shift)) * np.uint64(factor)
+    return np.asarray(((bits ^ (bits >> 31)) >> 11) * 2.0**-53)
+
+
 def drawn_from(rng: np.random.Generator) -> Uniform:
     return lambda which: rng.random(len(which))
 

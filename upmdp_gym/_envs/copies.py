@@ -1,6 +1,6 @@
 """Many episodes of one model, moved together with NumPy. The rules are those of `UPMDPEnv`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -58,13 +58,17 @@ class Copies:
 
     def step(self, which: Ints, actions: Ints, rng: np.random.Generator) -> Floats:
         """One transition in each, and its reward."""
+        return self.step_by(which, actions, lambda copies: rng.random(len(copies)))
+
+    def step_by(self, which: Ints, actions: Ints, uniform: Callable[[Ints], Floats]) -> Floats:
+        """The same, with `uniform` giving a random number for each of some copies."""
         model, objective = self._model, self._model._objective
         states = self.states[which]
         moves = self._roles(which, states) < AVOIDED
         rows = states * model.n_actions
         enabled = model.action_mask.take(rows + actions)
         rows += np.where(enabled, actions, model._dynamics.first_action[states])
-        self.states[which] = states = np.where(moves, self._successors(which, rows, rng), states)
+        self.states[which] = states = np.where(moves, self._successors(which, rows, uniform), states)
         if self._renderers:
             for copy, action in zip(which[moves], actions[moves], strict=True):
                 self._renderers[copy].visit(self.states[copy], action)
@@ -72,7 +76,7 @@ class Copies:
         ended: Bools = roles != OPEN
         reached: Bools = roles == GOAL
         if model.discount < 1:
-            cut = moves & (rng.random(len(which)) >= model.discount)
+            cut = moves & (uniform(which) >= model.discount)
             ended, reached = ended | cut, reached & ~cut
         if objective.reward is None:
             rewards = reached.astype(np.float64)
@@ -90,7 +94,7 @@ class Copies:
             return self._episodes.fixed_roles[states]
         return self._own_roles[which, states]
 
-    def _successors(self, which: Ints, rows: Ints, rng: np.random.Generator) -> Ints:
+    def _successors(self, which: Ints, rows: Ints, uniform: Callable[[Ints], Floats]) -> Ints:
         dynamics = self._model._dynamics
         entries = dynamics.indptr[rows]
         lengths = dynamics.indptr[rows + 1] - entries
@@ -102,5 +106,5 @@ class Copies:
             expressions = dynamics.expressions.take(entries[branching] + branches, mode="clip")
             chances = self._tables.take(which[branching] * self._tables.shape[1] + expressions)
             reach = np.where(branches < lengths, chances, 0.0).cumsum(axis=0)
-            entries[branching] += (reach <= rng.random(len(branching)) * reach[-1]).sum(axis=0)
+            entries[branching] += (reach <= uniform(which[branching]) * reach[-1]).sum(axis=0)
         return dynamics.successors[entries]

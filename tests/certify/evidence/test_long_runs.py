@@ -7,6 +7,7 @@ import subprocess
 import sys
 import textwrap
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
@@ -166,3 +167,29 @@ def test_workers_play_a_network_alike():
             certify.play(family, trained, fresh, episodes=2, stochastic=stochastic, workers=w) for w in (1, 2)
         )
         assert np.array_equal(one.values, two.values)
+
+
+class Rebuilt(Coin, gym.utils.EzPickle):
+    """As MuJoCo's and Box2D's environments, it is pickled as the arguments that made it."""
+
+    def __init__(self, p):
+        gym.utils.EzPickle.__init__(self, p)
+        self.p = p
+
+
+def test_a_worker_that_would_play_another_environment_does_not():
+    distributed, env = pytest.importorskip("distributed"), Rebuilt(1.0)
+    env.p = 0.0
+    with (
+        distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client,
+        pytest.warns(UserWarning, match="plays a seed differently"),
+    ):
+        assert not certify.play(env, heads, episodes=100, client=client).values.any()
+
+
+def test_a_policy_that_differs_only_late_in_an_episode_is_another(tmp_path):
+    certify.play("MountainCar-v0", lambda x: 2 * int(x[1] > 0), episodes=5, resume=tmp_path / "run")
+    with pytest.raises(ValueError, match="another policy"):
+        certify.play(
+            "MountainCar-v0", lambda x: 2 * int(x[1] > 0 and x[0] < 0.3), episodes=5, resume=tmp_path / "run"
+        )

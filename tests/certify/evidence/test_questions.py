@@ -7,6 +7,7 @@ from scipy import stats
 
 import agents
 import certify
+import upmdp_gym
 from certify._evidence import outlook
 from tests import validity
 from tests.simulators import Coin, coins, heads
@@ -92,6 +93,8 @@ def test_any_environment_in_one_line():
     poor = certify.play("CartPole-v1", lambda _: 0, **settings)
     unbounded = certify.compare(found[0], poor)
     assert (unbounded.better, unbounded.low, unbounded.high) == (0, None, None)
+    other = certify.play(lambda: gym.make("CartPole-v1", sutton_barto_reward=True), balance, **settings)
+    assert "different environments" in certify.compare(found[0], other).reason
     with pytest.raises(ValueError, match="same seed"):
         certify.compare(found[0], certify.play("CartPole-v1", balance, seed=1, **settings))
 
@@ -273,3 +276,31 @@ def test_the_outlook_names_what_holds_the_certificate_back(rows, returns, advice
     rows = rows(np.random.default_rng(0))
     found = certify.read_returns(rows, returns=returns, episodes=rows.shape[1])
     assert advice in outlook(found, found.certificate(risk=0.1)).advice
+
+
+def test_a_comparison_of_episodes_is_within_their_time_limit():
+    builder = upmdp_gym.ModelBuilder("slow", states=["start", "waiting", "goal", "pit"])
+    builder.add("start", "gamble", {"goal": (p := builder.parameter("p")), "pit": 1 - p})
+    builder.add("start", "wait", {"waiting": 1})
+    builder.add("waiting", "wait", {"waiting": 0.999, "goal": 0.001})
+    model = builder.build(start="start", goal=["goal"], distribution={"p": stats.uniform(0.6, 0.1)})
+    quick, sure, patient = (
+        certify.play(model, policy, model.sample(300, 0), max_episode_steps=steps)
+        for policy, steps in (([0, 1, 0, 0], 20), ([1, 1, 0, 0], 20), ([1, 1, 0, 0], 30))
+    )
+    difference = certify.compare(quick, sure).difference
+    assert "(within 20 steps)" in str(difference.average()) and difference.average().limit > 0.4
+    for pair, message in ((quick, patient), "time limit"), ((difference, difference), "differences already"):
+        with pytest.raises(ValueError, match=message):
+            certify.compare(*pair)
+
+
+def test_what_happens_in_one_environment_changes_no_episode_in_another(corridor):
+    """Or else two policies' differences under one seed would be dependent across environments."""
+    rows = np.random.default_rng(0).random((50, 2)) / 2
+    other = np.vstack([[0.01, 0.98], rows[1:]])
+    policy = np.full((5, 3), 1 / 3)
+    first, second = (
+        certify.play(corridor().replace(discount=0.9), policy, some).values for some in (rows, other)
+    )
+    assert np.array_equal(first[1:], second[1:]) and first.std() > 0

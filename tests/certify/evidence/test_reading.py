@@ -63,6 +63,8 @@ def test_a_file_gives_the_same_answers_even_through_a_data_frame(kind, toy, tmp_
     assert certify.read_returns(pd.read_csv(path).sample(frac=1, random_state=0)).reason == found.reason
     for changed in frame[1:], frame[:-1], frame.assign(**{"return": np.sort(frame["return"])}):
         assert not certify.read_returns(changed).episode_certificate().rigorous
+    if kind == "race":
+        assert not certify.read_returns(frame.round()).certificate().rigorous
 
 
 def test_a_range_can_be_added_later_and_a_damaged_record_is_refused(tmp_path):
@@ -105,6 +107,7 @@ def test_what_a_table_gives_away():
     assert certify.read_returns(np.sort(flat)).reason is None
     assert "as in training" in certify.read_returns(flat + np.linspace(0, 1, 300)).reason
     assert "share a seed" in certify.read_returns(np.tile(flat[:60], 5)).caveats[1]
+    assert "checkpoints" in certify.read_returns(rows + np.linspace(0, 3, 60)[:, None]).caveats[0]
     by_level = {"level": np.arange(300) // 5, "return": flat}
     assert "'level'" in certify.read_returns(by_level).reason
     assert len(certify.read_returns(by_level, columns={"environment": "level"})) == 60
@@ -145,6 +148,7 @@ def test_monitor_files(tmp_path):
     )
     assert sorted(found.values) == sorted(theirs.r) and found.reason is None
     assert len(found.caveats) == 1 and "training log" in found.caveats[0]
+    assert certify.read_returns(theirs).reason is None
     files = sorted((tmp_path / "plain").iterdir())
     assert (
         sum(len(certify.read_returns(file)) for file in files)
@@ -161,6 +165,9 @@ def test_monitor_files(tmp_path):
         and not found.caveats
     )
     assert found.episode_certificate().threshold == theirs.groupby("scenario").r.first().min()
+    learning = "".join(f"{step / 2 + step % 7},9,{step},{step * 7 % 20}\n" for step in range(200))
+    (tmp_path / "monitor.csv").write_text('#{"t_start": 0}\nR,L,T,scenario\n' + learning)
+    assert "as in training" in certify.read_returns(tmp_path / "monitor.csv").reason
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning", "ignore::ResourceWarning")

@@ -8,7 +8,8 @@ from .exact import Exact, exact_values
 from .logged import Logged, seen_in
 from .measuring import measure, regret
 from .outlook import Outlook, outlook
-from .playing import Playing, play
+from .play import play
+from .playing import Playing
 from .reading import evidence_of, read_returns
 from .returns_table import read_returns_table
 from .source import Source

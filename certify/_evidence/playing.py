@@ -1,7 +1,6 @@
-"""Evidence from episodes that we play."""
+"""Plays evenly or in a race, and says what the episodes are of."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,7 +18,6 @@ from .._certificates import (
     Rule,
     check_independent,
     nonempty,
-    plan,
     proven_range,
     returns_subject,
     subject_of,
@@ -28,7 +26,7 @@ from .._episodes import Game, Outcome, Played, Tally, Venue, play_evenly, runnin
 from .._race import Racer
 from .episodic import Episodic, Race, checked_success, succeeded
 from .evidence import Evidence
-from .source import BETA, Environments
+from .source import Environments
 
 _FAR = 10**12  # where the draws for `play` begin in a seed's stream, past any that were trained on
 _EACH, _SINGLE = 10, 1000  # episodes by default: in each scenario, or else in all
@@ -36,121 +34,6 @@ _LANES = 16  # a race's rounds are small, and a batch is filled up to this
 _UNDISCOUNTED = (
     ". A discount stops episodes at random and scales no reward, so the range is of their plain sum"
 )
-
-
-def play(
-    model: Any,
-    policy: Any,
-    scenarios: Any = None,
-    *,
-    episodes: int | None = None,
-    budget: int | None = None,
-    risk: float | None = None,
-    beta: float | None = None,
-    returns: tuple[float, float] | None = None,
-    success: float | str | None = None,
-    maximise: bool | None = None,
-    seed: int = 0,
-    env: Any = None,
-    max_episode_steps: int | None = None,
-    stochastic: bool = False,
-    batched: bool = False,
-    independent: bool = False,
-    progress: bool | None = None,
-    workers: int | None = None,
-    client: Any = None,
-    resume: str | os.PathLike[str] | None = None,
-) -> Evidence:
-    """Evidence from a policy's episodes, in any Gymnasium environment.
-
-    Its answers need independent environments that the policy has not seen, and episodes that are independent
-    given their environment. A few episodes are replayed first to check that, and any doubt goes into every
-    answer.
-
-    Parameters
-    ----------
-    model
-        A `Family` or a model. Or a Gymnasium id, an environment or a function that makes one: these have no
-        parameters, so each reset counts as another environment.
-    policy
-        A Stable-Baselines3 model, a function of the observation, an object with `reset()` and
-        `act(observation)`, an agent, or a saved policy.
-    scenarios
-        The environments of a family or a model. Without them, one is drawn for each episode.
-    episodes
-        How many to play in each scenario: 10. With no scenarios, how many in all: 1,000.
-    budget, risk, beta
-        In place of `episodes`: how many to play in all. They go where they raise the threshold of
-        `certificate()` at this `risk` and `beta` (1e-5), which is then usually far better. `plan` says how
-        many scenarios to draw; without any, it is asked.
-    returns
-        The least and greatest return that any episode could have; the better end may be infinite. Questions
-        about expected returns need this or `success`. A return outside it is an error.
-    success
-        The return that counts as a success, or the key of the last step's `info` that says so. The value is
-        then the chance of a success.
-    maximise
-        False if the returns are costs. A model says that itself.
-    seed
-        Fixes every episode, with the policy's own draws.
-    env
-        `upmdp_gym.make(model)` in the wrappers that the policy sees through.
-    max_episode_steps
-        A time limit, if the environment has none or a longer one.
-    stochastic
-        Lets a Stable-Baselines3 model draw its actions. Otherwise it plays greedily.
-    batched
-        Says that a function takes many observations at once, and returns as many actions.
-    independent
-        Vouches for scenarios that only look suspect, such as a grid.
-    progress
-        Shows the time left: by default on a terminal, with True in a redirected log too, and with False
-        never.
-    workers, client
-        How many processes to use on this machine, or a Dask client. No result depends on them.
-    resume
-        A file that keeps each finished episode, and from which the same call goes on.
-
-    Examples
-    --------
-    >>> import certify
-    >>> balance = lambda x: int(x[2] + x[3] > 0)
-    >>> evidence = certify.play("CartPole-v1", balance, episodes=50, max_episode_steps=100)
-    >>> evidence.episode_certificate(risk=0.1, beta=0.01).threshold
-    100.0
-    """
-    if budget is None and (risk is not None or beta is not None):
-        raise ValueError(
-            "risk and beta are for spending a budget: without one, give them to the question that you ask"
-        )
-    beta = BETA if beta is None else beta
-    if budget is not None and episodes is not None:
-        raise ValueError("give episodes for each scenario, or a budget for all, not both")
-    if budget is not None and scenarios is None:
-        model, env = _subject(model, policy, env, False)
-        if not model.parameters:
-            raise ValueError(
-                "a budget returns to the environments that matter, and here each reset is another: give "
-                "episodes=, or say what varies with upmdp_gym.Family"
-            )
-        scenarios = _drawn(model, plan(risk=risk, budget=budget, beta=beta).n, whole("seed", seed))
-    playing = Playing(
-        model,
-        policy,
-        scenarios,
-        episodes=episodes,
-        returns=returns,
-        success=success,
-        maximise=maximise,
-        seed=seed,
-        env=env,
-        max_episode_steps=max_episode_steps,
-        stochastic=stochastic,
-        batched=batched,
-        independent=independent,
-    )
-    venue = Venue(progress, workers, client, resume)
-    return playing.evenly(venue) if budget is None else playing.raced(venue, budget, risk, beta)
 
 
 class Playing:
@@ -173,7 +56,7 @@ class Playing:
         batched: bool,
         independent: bool,
     ) -> None:
-        subject, env = _subject(model, policy, env, scenarios is not None)
+        subject, env = subject_of_play(model, policy, env, scenarios is not None)
         self.success, self.seed = checked_success(success), whole("seed", seed)
         limit = None if max_episode_steps is None else whole("max_episode_steps", max_episode_steps, 1)
         if isinstance(subject, Family):
@@ -191,10 +74,8 @@ class Playing:
             subject, policy, env, limit=limit, batched=batched, stochastic=stochastic, success_key=key
         )
         if scenarios is None:
-            self.scenarios, self.episodes = (
-                _drawn(subject, _SINGLE if episodes is None else episodes, self.seed),
-                1,
-            )
+            self.scenarios = drawn_for_play(subject, _SINGLE if episodes is None else episodes, self.seed)
+            self.episodes = 1
         else:
             self.scenarios = nonempty(subject, scenarios)
             self.episodes = Tally.checked(len(self.scenarios), _EACH if episodes is None else episodes)
@@ -358,7 +239,7 @@ class Playing:
         return lambda row, text: ValueError(f"in {self.scenarios._name(position(row))}, {text}{self._hint}")
 
 
-def _subject(given: Any, policy: Any, env: Any, has_scenarios: bool) -> tuple[UPMDP | Family, Any]:
+def subject_of_play(given: Any, policy: Any, env: Any, has_scenarios: bool) -> tuple[UPMDP | Family, Any]:
     is_foreign = isinstance(given, gym.Env) and not isinstance(given.unwrapped, FamilyEnv | UPMDPEnv)
     if not (is_foreign or isinstance(given, str) or callable(given)):
         return subject_and_env(given, policy, env)
@@ -369,7 +250,7 @@ def _subject(given: Any, policy: Any, env: Any, has_scenarios: bool) -> tuple[UP
     return Family._without_parameters(given), env
 
 
-def _drawn(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
+def drawn_for_play(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
     Tally.checked(1, n)
     if subject.parameters:
         return subject.sample(n, seed, start=_FAR)

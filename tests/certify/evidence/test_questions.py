@@ -289,6 +289,7 @@ def test_a_comparison_of_episodes_is_within_their_time_limit():
         for policy, steps in (([0, 1, 0, 0], 20), ([1, 1, 0, 0], 20), ([1, 1, 0, 0], 30))
     )
     difference = certify.compare(quick, sure).difference
+    assert "within 20 steps" in str(certify.compare(quick, sure))
     assert "(within 20 steps)" in str(difference.average()) and difference.average().limit > 0.4
     for pair, message in ((quick, patient), "time limit"), ((difference, difference), "differences already"):
         with pytest.raises(ValueError, match=message):

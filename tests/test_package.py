@@ -19,6 +19,7 @@ BROUGHT_BY = {
     "llvmlite": "numba",
     "markupsafe": "jinja2",
     "mpl_toolkits": "matplotlib",
+    "sklearn": "scikit_learn",
     "torch": "stable_baselines3",
 }
 
@@ -39,7 +40,9 @@ def names(requirements):
 def test_what_is_imported_is_required_and_what_is_required_is_imported():
     used = {BROUGHT_BY.get(name, name) for name in imported()} - {*sys.stdlib_module_names, *PACKAGES}
     extras = PROJECT["optional-dependencies"]
-    assert used - names(extras["rl"] + extras["cluster"] + extras["minari"]) == names(PROJECT["dependencies"])
+    assert used - names(extras["rl"] + extras["cluster"] + extras["minari"] + extras["trees"]) == names(
+        PROJECT["dependencies"]
+    )
 
 
 def test_the_citation_is_of_this_version():

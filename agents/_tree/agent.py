@@ -1,0 +1,237 @@
+"""The agent that turns another agent's table into a small decision tree."""
+
+import copy
+import math
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from certify import BehaviouralPolicy, Certificate, Controller, DeterministicPolicy, PrecisionError
+from certify._certificates import Rule
+from certify._policies import mixture
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._checks import whole
+
+from .._agent import Agent, Fit, Solution, valued
+from .._maxmin import MaxMinMixed
+from .._run import ITERATION_LIMIT, TIME_LIMIT, Run
+from .._search import Criterion
+from .exporting import export
+from .growing import require_library
+from .rulebook import Rulebook
+from .search import Search
+from .steering import steering
+from .wording import Wording
+
+_FINALISTS = 4
+_REASON = "the tree was chosen for its values in these same scenarios"
+_MEMORY = (
+    "a tree sees only the current state, so it cannot play a policy with memory: "
+    "fit the inner agent without memory"
+)
+_MIXED = (
+    "a tree sees only the current state, so it cannot play a mixed policy, which keeps to one member for an "
+    "episode: use Subgradient, which randomises at each step, or MaxMinDeterministic"
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Grown(Solution):
+    rules: Rulebook
+    inner: Agent  # the copy that was fitted
+
+
+class DecisionTree(Agent):
+    """A policy that a person can read: a small decision tree over the state's variables.
+
+    It fits `inner`, and then looks for a tree that does as well. A test compares one variable with a number,
+    and a leaf plays one action or draws among several. `policy` is the tree's own table, so certify and save
+    it as any other. It needs scikit-learn: `pip install 'upmdp-gym[trees]'`.
+
+    `certificate()` is not rigorous: use `certify.holdout` on fresh scenarios.
+
+    Parameters
+    ----------
+    inner : Agent
+        It is copied and left as it is. Its policy must have no memory, and must not be mixed. Trees are
+        ranked by its `risk` or `tail`, or else by their worst training value.
+    leaves : int
+        The most leaves.
+    seed, threads : int, optional
+        As for any agent; by default, those of `inner`. If `inner` has no seed, it gets this one.
+    progress : bool
+        Show bars, if stderr is a terminal.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Aircraft")
+    >>> tree = agents.DecisionTree(agents.Nominal(), leaves=4, seed=0).fit(model, model.sample(20, seed=0))
+    >>> tree.n_leaves
+    4
+    """
+
+    def __init__(
+        self,
+        inner: Agent,
+        *,
+        leaves: int = 32,
+        seed: int | None = None,
+        progress: bool = True,
+        threads: int | None = None,
+    ) -> None:
+        if not isinstance(inner, Agent):
+            raise ValueError(f"inner must be an agent, such as agents.Subgradient(); got {inner!r}")
+        super().__init__(
+            seed=inner.seed if seed is None else seed, threads=inner.threads if threads is None else threads
+        )
+        learner = _innermost(inner)
+        if getattr(learner, "memory", None) is not None:
+            raise ValueError(_MEMORY)
+        if isinstance(learner, MaxMinMixed):
+            raise ValueError(_MIXED)
+        require_library()
+        self.inner = inner
+        self.leaves = whole("leaves", leaves, 1)
+        self.progress = progress
+
+    @property
+    def n_leaves(self) -> int:
+        """How many leaves the fitted tree has: at most `leaves`."""
+        return len(_solution(self).rules.tree.leaves)
+
+    def rules(self) -> str:
+        """The tree as nested conditions, in the model's own names.
+
+        Examples
+        --------
+        >>> import agents, upmdp_gym
+        >>> model = upmdp_gym.load("Aircraft")
+        >>> train = model.sample(20, seed=0)
+        >>> tree = agents.DecisionTree(agents.Nominal(), leaves=2, seed=0).fit(model, train)
+        >>> print(tree.rules())
+        if other <= 3:
+            up
+        else:
+            down
+        """
+        return wording_of(self).text()
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the tree as code that plays exactly `policy` in each of the model's states, or as a picture.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending gives the format. A ".py" file has `act(**variables)`, and needs only the standard
+            library. A ".c" file has `int act(const long long state[], int draw)`, where `draw` is uniform
+            from 0 to 999. Both return an enabled action's number. A ".dot" file is for Graphviz.
+
+        Examples
+        --------
+        >>> import agents, pathlib, runpy, tempfile, upmdp_gym
+        >>> model = upmdp_gym.load("Aircraft")
+        >>> train = model.sample(20, seed=0)
+        >>> tree = agents.DecisionTree(agents.Nominal(), leaves=2, seed=0).fit(model, train)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     tree.export(path := pathlib.Path(folder, "policy.py"))
+        ...     act = runpy.run_path(str(path))["act"]
+        >>> act(x=0, y=2, other=2) in range(model.n_actions)
+        True
+        """
+        export(path, wording_of(self))
+
+    def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
+        _check_variables(model)
+        inner, stopped = self._fit_inner(model, scenarios)
+        taught = inner._fit.solution.policy
+        if not isinstance(taught, DeterministicPolicy | BehaviouralPolicy):
+            raise ValueError(_MEMORY if isinstance(taught, Controller) else _MIXED)
+        learner = _innermost(inner)
+        criterion = Criterion(model.maximise, getattr(learner, "risk", None), getattr(learner, "tail", None))
+        table, rng = mixture(model, taught)[0][1], np.random.default_rng(self.seed)
+        few, aim = steering(model, scenarios, inner._fit.solution.values, criterion, rng)
+        with Run(maximise=model.maximise, progress=self.progress) as run:
+            search = Search(model, few, table, self.leaves, aim, rng, self.threads)
+            for candidate in search.candidates():
+                run.record(candidate.values)
+        rules, best = self._select(model, scenarios, search, criterion)
+        return _Grown(
+            policy=replace(best.policy, training=taught.training),
+            values=best.values,
+            errors=best.errors,
+            history=tuple(run.history),
+            stopped=run.stopped or stopped,
+            rules=rules,
+            inner=inner,
+        )
+
+    def _fit_inner(self, model: UPMDP, scenarios: Scenarios) -> tuple[Agent, str | None]:
+        """A fitted copy, and what cut its fit short."""
+        inner = copy.copy(self.inner)
+        inner._last = None
+        inner = copy.deepcopy(inner)
+        inner.seed = self.seed if inner.seed is None else inner.seed
+        inner.threads = self.threads
+        if hasattr(inner, "progress"):
+            inner.progress &= self.progress
+        began = time.perf_counter()
+        stopped = inner.fit(model, scenarios).stopped
+        # An agent may skip an optional step when its time is up, and `PickToLearn` must know of that.
+        late = time.perf_counter() - began >= (getattr(inner, "time_limit", None) or math.inf)
+        return inner, TIME_LIMIT if late and stopped in (None, ITERATION_LIMIT) else stopped
+
+    def _select(
+        self, model: UPMDP, scenarios: Scenarios, search: Search, criterion: Criterion
+    ) -> tuple[Rulebook, Solution]:
+        """The best of the leading trees, by proven values in all the scenarios."""
+        proven: list[tuple[Rulebook, Solution]] = []
+        for candidate in search.leaders():
+            with suppress(PrecisionError):
+                rules = candidate.rules
+                proven.append((rules, valued(model, rules.policy(model), scenarios, self.threads)))
+            if len(proven) == _FINALISTS:
+                break
+        if not proven:
+            raise PrecisionError("no tree's value could be proven: try more leaves, or a discount")
+        return max(proven, key=lambda pair: criterion.merit(pair[1].values))
+
+    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        return self.inner._foreknowledge(model, scenarios)
+
+    def _certificate(self, fit: Fit, beta: float) -> Certificate:
+        rule, solution = Rule.choose(len(fit.scenarios), beta), fit.solution
+        return rule.certificate(fit.model, fit.scenarios, solution.values, solution.errors, reason=_REASON)
+
+
+def _check_variables(model: UPMDP) -> None:
+    """A model with no variables has the one called "state", and perhaps a count of steps."""
+    own = model.variables[: len(model.variables) - (model._all_steps_left is not None)]
+    if own in ((), ("state",)):
+        raise ValueError(
+            f"a tree tests the state's variables, but {model.name} only numbers its states: give it "
+            "variables, with ModelBuilder(variables=...) or a PRISM file. If 'state' is a variable of your "
+            "own, rename it"
+        )
+
+
+def wording_of(agent: DecisionTree) -> Wording:
+    return Wording(agent._fit.model, _solution(agent).rules)
+
+
+def inner_of(agent: DecisionTree) -> Agent:
+    """The fitted agent whose table the tree was made from."""
+    return _solution(agent).inner
+
+
+def _innermost(agent: Agent) -> Agent:
+    return _innermost(agent.inner) if hasattr(agent, "inner") else agent
+
+
+def _solution(agent: DecisionTree) -> _Grown:
+    solution = agent._fit.solution
+    assert isinstance(solution, _Grown)
+    return solution

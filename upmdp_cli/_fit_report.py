@@ -14,34 +14,39 @@ if TYPE_CHECKING:
 
 def fit(output: Output, choice: AgentChoice, agent: Any, model: UPMDP, train: Scenarios) -> None:
     from agents._run import ITERATION_LIMIT
+    from agents._tree import inner_of
 
     began = time.perf_counter()
     agent.fit(model, train)
     seconds = time.perf_counter() - began
     wrapped = choice.agent == PICK_TO_LEARN
     name = f"{PICK_TO_LEARN} round the {choice.learner}" if wrapped else choice.agent
-    steps = count(
-        len(agent.history),
-        "refit" if wrapped else "checkpoint" if AGENTS[choice.agent] == "RL" else "iteration",
-    )
+    unit = "refit" if wrapped else "checkpoint" if AGENTS[choice.agent] == "RL" else "iteration"
+    history = agent.history if choice.leaves is None else inner_of(agent).history
+    steps = count(len(history), unit)
     # Using up the default budget is how a fit normally ends.
     routine = agent.stopped == ITERATION_LIMIT and (choice.rounds if wrapped else choice.iterations) is None
+    whose = "its" if choice.leaves is None else "its tree's"
     output.row(
         "Fit",
         f"{name} agent, {steps}{' (its default budget)' if routine else ''}, {seconds:.1f} s; "
-        f"its worst value in those scenarios is {agent.value:.4g}",
+        f"{whose} worst value in those scenarios is {agent.value:.4g}",
     )
     show_memory(output, agent.policy)
     if agent.stopped and not routine:
         output.row("Stopped", f"{agent.stopped}; the best policy so far is kept")
     fields = {"agent": choice.agent, "value": agent.value, "seconds": seconds, "stopped": agent.stopped}
-    output.record(fit=fields | {"iterations": len(agent.history)} | _figures(output, choice, agent, model))
+    output.record(fit=fields | {"iterations": len(history)} | _figures(output, choice, agent, model))
 
 
 def _figures(output: Output, choice: AgentChoice, agent: Any, model: UPMDP) -> dict[str, Any]:
     """Shows the figures that only this agent has, and returns them for JSON."""
     from certify._certificates import format_threshold
 
+    if choice.leaves is not None:  # the inner agent's figures do not hold for the tree
+        size = "1 leaf" if agent.n_leaves == 1 else f"{agent.n_leaves:,} leaves"
+        output.row("Tree", f"{size}; --report draws it, and --json has its rules")
+        return {"leaves": agent.n_leaves, "rules": agent.rules()}
     if choice.agent == PICK_TO_LEARN:
         output.row("Picked", count(len(agent.support), "scenario"))
         return {"inner": choice.learner, "support": agent.support.tolist()}

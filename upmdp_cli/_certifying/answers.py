@@ -54,7 +54,7 @@ def answer(
     from upmdp_gym import UPMDP
 
     model = subject if isinstance(subject, UPMDP) else None
-    certificates = _certificates(guarantee, gathered)
+    certificates = certificates_of(guarantee, gathered)
     averages = _averages(guarantee, gathered)
     names = [entry["name"] for entry in entries] or [None]
     best, comparison = 0, None
@@ -79,7 +79,7 @@ def _episodes(evidence: Evidence) -> Episodic | None:
     return evidence._source if isinstance(evidence._source, Episodic) else None
 
 
-def _certificates(guarantee: Guarantee, gathered: Sequence[Evidence]) -> tuple[Certificate, ...]:
+def certificates_of(guarantee: Guarantee, gathered: Sequence[Evidence]) -> tuple[Certificate, ...]:
     """Episodes that have neither a range nor successes get the certificate for one episode."""
     from certify import Evidence
     from certify._shortcuts import together

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from .._certifying import Trial, answer, show_certificate
+from .._certifying import Trial, answer, show_certificate, show_tree_cost
 from .._fit_report import fit, show_own_certificate
 from .._inputs import (
     PER_SCENARIO,
@@ -115,8 +115,11 @@ def solve_command(
     else:
         if train is not None and train.logs is None:
             show_own_certificate(output, agent, guarantee.beta, guarantee.independent)
-        gathered = trial.gather(output, [None if train is None else agent.policy])
-        (shown,) = answer(output, guarantee, gathered, model).shown
+        if fitting.leaves is None:
+            gathered = trial.gather(output, [None if train is None else agent.policy])
+            (shown,) = answer(output, guarantee, gathered, model).shown
+        else:
+            shown = _tree_certificate(output, trial, agent)
     if report is not None:
         report.write(output, [replace(shown, history=None if train is None else agent.history)])
     output.finish()
@@ -149,6 +152,16 @@ def _divide(
 
     train, tested = source.split(training_size(model), holdout)
     return train, tested, None if guarantee.risk is None else _aimed_risk(guarantee, len(tested.scenarios))
+
+
+def _tree_certificate(output: Output, trial: Trial, agent: Any) -> Shown:
+    """The table is tested too, but only to show what the tree costs."""
+    from agents._tree import inner_of, wording_of
+
+    tree, table = trial.gather(output, [agent.policy, inner_of(agent).policy])
+    (shown,) = answer(output, trial.guarantee, [tree], trial.model).shown
+    cost = show_tree_cost(output, trial.guarantee, shown.certificate, table)
+    return replace(shown, tree=(wording_of(agent), cost))
 
 
 def _own_certificate(output: Output, guarantee: Guarantee, agent: Any, threads: int | None) -> Shown:

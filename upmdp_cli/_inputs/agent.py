@@ -33,6 +33,7 @@ class AgentChoice:
     time_limit: float | None = None
     steps: int | None = None
     memory: str | None = None
+    leaves: int | None = None
 
     @property
     def learner(self) -> str:
@@ -48,6 +49,8 @@ class AgentChoice:
 
         if self.agent != PICK_TO_LEARN and (given := self._given("inner", "rounds")):
             raise ValueError(f"{_flags(given)} can only be given with --agent {PICK_TO_LEARN}")
+        if self.leaves is not None and self.agent in (PICK_TO_LEARN, PER_SCENARIO):
+            raise ValueError(f"--leaves does not go with --agent {self.agent}: choose another agent")
         settings = self._given("method", "at", "iterations", "time_limit", "steps", "memory")
         kind = None if self.agent == PER_SCENARIO else getattr(agents, AGENTS[self.learner])
         taken = () if kind is None else inspect.signature(kind).parameters
@@ -63,6 +66,8 @@ class AgentChoice:
         if self.agent != PICK_TO_LEARN:
             offered |= {"risk": risk, "tail": tail}
         agent = kind(**{name: value for name, value in offered.items() if name in taken}, **settings)
+        if self.leaves is not None:
+            return agents.DecisionTree(agent, leaves=self.leaves)
         return agents.PickToLearn(agent, **self._given("rounds")) if self.agent == PICK_TO_LEARN else agent
 
     def _given(self, *names: str) -> dict[str, Any]:
@@ -109,4 +114,9 @@ agent_options = bundle(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop the fit after this long."),
     steps_option,
     memory_option,
+    click.option(
+        "--leaves",
+        type=click.IntRange(min=1),
+        help="Turn the agent's policy into a decision tree with at most this many leaves, and certify that.",
+    ),
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from agents import Iteration
+    from agents._tree import Wording
     from certify import Certificate, Evidence
     from upmdp_gym import UPMDP, Scenarios
     from upmdp_gym._arrays import Ints
@@ -21,6 +22,7 @@ class Shown:
     is_training: bool = False  # whether the evidence is of the scenarios that the policy was fitted on
     history: tuple[Iteration, ...] | None = None  # None unless the policy was fitted in this run
     name: str | None = None  # None unless it is one of several
+    tree: tuple[Wording, str] | None = None  # a decision tree, and a sentence on what it costs
 
 
 def subsample(scenarios: Scenarios, most: int, seed: int) -> tuple[Ints, str]:

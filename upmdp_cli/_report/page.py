@@ -12,6 +12,7 @@ from . import pictures
 from .differences import differences
 from .markup import document, section
 from .opening import opening
+from .tree import decision_tree
 from .view import View
 from .worst import worst_environments
 
@@ -28,6 +29,8 @@ def page(
     """`rows` are the labelled lines that the command printed."""
     views = [View(one) for one in shown]
     parts = opening(rows, views, best)
+    if (tree := shown[best].tree) is not None:
+        parts.append(decision_tree(*tree))
     if comparison is not None:
         parts.append(differences(comparison))
     if any(np.isfinite(one.values).any() for one in views):

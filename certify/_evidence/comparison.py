@@ -73,7 +73,9 @@ class Comparison:
             names = ("the second policy", "the first") if names[1] == "the second" else (names[1], names[0])
             low, high = 1 - high, 1 - low
         shares = f"{math.floor(1000 * low) / 10:g}% to {math.ceil(1000 * high) / 10:g}%"
-        facts = f"wins in {shares} of environments drawn like these ({self._contest}{within}, with ties counting half)"
+        steps = self.difference._source.about["horizon"]
+        contest = self._contest + ("" if steps is None else f", within {steps:,} steps")
+        facts = f"wins in {shares} of environments drawn like these ({contest}, with ties counting half)"
         facts += self._margin(-1 if self.better == 1 else 1)
         if self.better is not None:
             sense = "" if _sign(self.low, self.high) else " more often than not"

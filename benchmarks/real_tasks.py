@@ -16,7 +16,7 @@ import upmdp_gym
 from certify._evidence import outlook
 
 BUDGET, RISK = 5000, 0.1
-LARGE = {"lander": (800, 25), "reacher": (1000, 30)}  # environments, and episodes in each
+LARGE = 1000, 30  # environments, and episodes in each
 
 
 def lander(gravity, wind):
@@ -89,15 +89,15 @@ def run(name):
     large = certify.play(
         family,
         policy,
-        family.sample(LARGE[name][0], seed=1),
-        episodes=LARGE[name][1],
+        family.sample(LARGE[0], seed=1),
+        episodes=LARGE[1],
         seed=1,
         workers=workers,
         **scores,
     )
     truth = outlook(large, large.certificate(risk=RISK)).estimate
     print(
-        f"{name}, {LARGE[name][0]} × {LARGE[name][1]}: the quantile is about {truth:.4g}, and the mean "
+        f"{name}, {LARGE[0]} × {LARGE[1]}: the quantile is about {truth:.4g}, and the mean "
         f"{large.values.mean():.4g}"
     )
 

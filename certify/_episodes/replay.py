@@ -173,7 +173,9 @@ class Replay:
         tape.shared = list(map(state_of, generators.shared.values()))
         going, most = True, None if _must_end(seat) else most or self._steps
         while True:
-            tape.trace.append(hashlib.sha256(np.append(numbers_in(seat.observation), seat.earned)).digest())
+            tape.trace.append(
+                hashlib.sha256(np.append(numbers_in(seat.observation), seat.earned).data).digest()
+            )
             if not going or seat.decisions == most:
                 break
             if most != _WHOLE:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 def sb3_vec_env(model: UPMDP | str, num_envs: int = 1, **arguments: Any) -> "VecEnv":
     """`upmdp_gym.make_vec(model, num_envs, ...)` as a Stable-Baselines3 `VecEnv`, with action masks.
 
+    With `scenarios` and `focus`, resets favour those that are going worst.
     Wrap it in `VecMonitor` to log episodes' returns and lengths.
     """
     if "autoreset_mode" in arguments:

@@ -2,15 +2,17 @@
 
 from .copies import Copies
 from .env import UPMDPEnv, time_limit
-from .episodes import OPEN, Episodes
+from .episodes import GOAL, OPEN, Episodes
 from .observations import StateReader, features
 from .registration import make, make_vec, register_benchmarks
+from .shaping import shaping_for
 from .skip_forced import SkipForced
 from .unwrapping import ModelLike, as_seen_in, model_of
 from .vector_env import UPMDPVectorEnv
 from .wrappers import Parts, take_apart
 
 __all__ = [
+    "GOAL",
     "OPEN",
     "Copies",
     "Episodes",
@@ -26,6 +28,7 @@ __all__ = [
     "make_vec",
     "model_of",
     "register_benchmarks",
+    "shaping_for",
     "take_apart",
     "time_limit",
 ]

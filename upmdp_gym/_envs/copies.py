@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._model import UPMDP
+from .._scenarios import Focus
 from .episodes import AVOIDED, GOAL, OPEN, Episodes
 from .rendering import Renderer
 
@@ -24,6 +25,7 @@ class Copies:
         self.values = np.zeros((n, len(model.parameters)))
         self.terminated = np.zeros(n, dtype=bool)
         self.succeeded = np.zeros(n, dtype=bool)  # meaningful where decided
+        self._earned = np.zeros(n)  # in each episode; kept only for a focus
         self._tables = np.zeros((n, len(model._dynamics.table)))
         nested = model._objective.nested is not None
         self._own_roles = np.zeros((n, model.n_states), dtype=np.int8) if nested else None
@@ -44,6 +46,8 @@ class Copies:
         """Start new episodes, in `scenario` or else in drawn ones."""
         if not len(which):
             return
+        if self._episodes.focus is not None:
+            self._report(self._episodes.focus, which)
         drawn = scenario or self._episodes.many(rng, len(which))
         self.values[which], self._tables[which], self.positions[which] = drawn
         if self._own_roles is not None:
@@ -87,7 +91,22 @@ class Copies:
         self.steps[which] += 1
         self.terminated[which] = ended
         self.succeeded[which] = reached == objective.wants_goal
-        return rewards if objective.seeks_more else 0.0 - rewards
+        if not objective.seeks_more:
+            rewards = 0.0 - rewards
+        if self._episodes.focus is not None:
+            self._earned[which] += rewards
+        return rewards
+
+    def forget(self, which: Ints) -> None:
+        """Makes a focus forget all returns, with those of the episodes that are about to be replaced."""
+        if (focus := self._episodes.focus) is not None:
+            self._report(focus, which)
+            focus.forget()
+
+    def _report(self, focus: Focus, which: Ints) -> None:
+        played = which[(self.steps[which] > 0) & (self.positions[which] >= 0)]
+        focus.record(self.positions[played], self._earned[played], np.ones_like(played))
+        self._earned[which] = self.steps[which] = 0
 
     def _roles(self, which: Ints, states: Ints) -> Ints:
         if self._own_roles is None:

@@ -11,6 +11,7 @@ from gymnasium import spaces
 from .._arrays import Bools
 from .._benchmarks import load
 from .._model import UPMDP
+from .._scenarios import Focus
 from .episodes import AVOIDED, GOAL, Episodes
 from .observations import Observer
 from .rendering import MODES, RENDER_FPS, Renderer
@@ -52,6 +53,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
     - `model`: a `UPMDP`, or a benchmark's name. Other keyword arguments go to `upmdp_gym.load`.
     - `observation`: "index" or "features".
     - `scenarios`: resets draw from this set, evenly. `info["scenario"]` is the position of the one drawn.
+    - `focus`: a share, such as 0.2. Four resets in five then draw from that share of `scenarios` whose recent
+      returns, without shaping, are worst. A reset with a seed forgets the returns.
     - `parameters`: every episode has these.
     - `observe_parameters`: the observation becomes `{"state": ..., "scenario": ...}`.
     - `shaping`: True, or a scale. Adds a reward for nearing the goal, or for leaving it when that is
@@ -61,6 +64,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
 
     metadata: dict[str, Any] = {"render_modes": list(MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
     _steps, _horizon, _position = 0, None, -1
+    _focus: Focus | None = None
+    _earned = 0.0  # in this episode, without shaping; kept only for a focus
 
     def __init__(
         self,
@@ -68,6 +73,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
         *,
         observation: str = "index",
         scenarios: Any = None,
+        focus: float | None = None,
         parameters: Any = None,
         observe_parameters: bool = False,
         shaping: bool | float = False,
@@ -79,8 +85,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
         self.metadata = dict(self.metadata)  # Gymnasium's vector environments write to it
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(model, render_mode)
-        self._episodes = Episodes(model, scenarios, parameters)
-        self.scenarios = self._episodes.scenarios
+        self._episodes = Episodes(model, scenarios, parameters, focus)
+        self.scenarios, self._focus = self._episodes.scenarios, self._episodes.focus
         self._observer = Observer(model, observation, observe_parameters)
         self._shaping = shaping_for(model, shaping, shaping_gamma)
         self.observation_space = self._observer.space
@@ -108,6 +114,10 @@ class UPMDPEnv(gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         episodes, rng = self._episodes, self.np_random
+        if self._focus is not None:
+            self._report(self._focus)
+            if seed is not None:
+                self._focus.forget()
         self._values, self._table, self._position = episodes.chosen(options) or episodes.one(rng)
         self._roles = episodes.roles(self._table)
         self._state = state = episodes.first_state(rng)
@@ -146,6 +156,8 @@ class UPMDPEnv(gym.Env[Any, Any]):
             self._succeeded = not objective.wants_goal
         # Adding 0 turns -0.0 into 0.0.
         reward, self._advance = self._sign * (reward - self._advance) + 0.0, 0.0
+        if self._focus is not None:
+            self._earned += reward
         if (shaping := self._shaping) is not None:
             after = 0.0 if self._over else shaping.gamma * shaping.potential.item(state)
             reward += after - shaping.potential.item(before)
@@ -156,6 +168,12 @@ class UPMDPEnv(gym.Env[Any, Any]):
             self._steps == self._horizon,
             self._info(),
         )
+
+    def _report(self, focus: Focus) -> None:
+        """The last episode's return. Only a reset shows that it is over, since a wrapper may truncate it."""
+        if self._steps and self._position >= 0:
+            focus.record_one(self._position, self._earned)
+        self._steps, self._earned = 0, 0.0
 
     def _info(self) -> dict[str, Any]:
         info = {"action_mask": self._masks[self._state].copy(), "is_success": self._succeeded}

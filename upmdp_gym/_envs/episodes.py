@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._model import UPMDP
-from .._scenarios import Scenarios, checked_draw
+from .._scenarios import Focus, Scenarios, checked_draw, focus_for
 
 # A state's role. An episode ends in all but the first; from the last two no transition is ever taken.
 OPEN, HOPELESS, AVOIDED, GOAL = range(4)
@@ -24,8 +24,9 @@ class Episodes:
     """
 
     _positions: Ints | None = None  # one for each of `_rows`, if they are from a set
+    focus: Focus | None = None
 
-    def __init__(self, model: UPMDP, scenarios: Any, parameters: Any) -> None:
+    def __init__(self, model: UPMDP, scenarios: Any, parameters: Any, focus: float | None = None) -> None:
         if scenarios is not None and parameters is not None:
             raise ValueError("give either scenarios or parameters, not both")
         self._model = model
@@ -36,6 +37,7 @@ class Episodes:
             self.scenarios = model.scenarios(scenarios)
             if not len(self.scenarios):
                 raise ValueError("the set of scenarios is empty")
+        self.focus = focus_for(focus, scenarios, len(self.scenarios or ()))
         self._width = len(model._dynamics.table) + len(model.parameters)
         self.fixed_roles = self._roles(model.goal, model.goal | model.avoid)
         self._resolved: dict[bytes, Ints] = {}  # under a nested formula: the roles for recent tables
@@ -97,9 +99,9 @@ class Episodes:
 
     def _reserve(self, rng: np.random.Generator, n: int) -> int:
         """Where in `_rows` the next `n` scenarios begin."""
-        if rng is not self._rng:
+        if rng is not self._rng or self.focus is not None:
             # Nothing drawn before a new seed may be used after it. Batches start small again,
-            # for those who seed every episode.
+            # for those who seed every episode. A focus changes with each episode, so it draws none ahead.
             self._draw(rng, n)
         elif self._used + n > len(self._rows):
             self._draw(rng, max(n, min(4 * len(self._rows), max(_AHEAD // self._width, 8 * n))))
@@ -110,7 +112,11 @@ class Episodes:
         model = self._model
         rows: Ints = np.arange(n)
         if self.scenarios is not None:
-            self._positions = picks = rng.integers(len(self.scenarios), size=n)
+            if self.focus is None:
+                picks = rng.integers(len(self.scenarios), size=n)
+            else:
+                picks = self.focus.draw(rng, n)
+            self._positions = picks
             if len(self.scenarios) * self._width <= _KEPT:
                 batch, rows = self._whole_set, picks
             else:

@@ -64,7 +64,7 @@ def make(
     limit counts the transitions that are skipped. For a `Family`, the arguments are those of `FamilyEnv`.
     """
     if isinstance(model, Family):
-        if unknown := set(arguments) - {"scenarios", "parameters", "disable_env_checker"}:
+        if unknown := set(arguments) - {"scenarios", "focus", "parameters", "disable_env_checker"}:
             raise ValueError(f"a family's environment takes no {unknown.pop()!r}: let the factory set it")
         # The factory's environment has its own checker, if it wants one.
         spec = EnvSpec(
@@ -105,5 +105,9 @@ def make_vec(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any) -
     if isinstance(model, Family):
         mode = arguments.pop("autoreset_mode", AutoresetMode.NEXT_STEP)
         makers = [partial(make, model, **arguments)] * whole("num_envs", num_envs, 1)
-        return gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+        copies = gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
+        bases: list[Any] = [env.unwrapped for env in copies.envs]
+        for base in bases:
+            base._focus = bases[0]._focus  # one ranking, from all their episodes
+        return copies
     return UPMDPVectorEnv(model, num_envs, **arguments)

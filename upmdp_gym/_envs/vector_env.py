@@ -30,6 +30,7 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
     - `skip_forced`: every copy acts as if wrapped in `SkipForced`.
 
     The copies share one generator, so a seed gives other episodes than in `SyncVectorEnv`.
+    With `focus`, they also share one ranking of the scenarios.
     `reset` takes the options "parameters", for all the copies that it resets, and "reset_mask".
     """
 
@@ -43,6 +44,7 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
         *,
         observation: str = "index",
         scenarios: Any = None,
+        focus: float | None = None,
         parameters: Any = None,
         observe_parameters: bool = False,
         shaping: bool | float = False,
@@ -62,7 +64,7 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
         limit = time_limit(model) if max_episode_steps is None else max_episode_steps
         self._limit = np.iinfo(np.int64).max if limit == -1 else whole("max_episode_steps", limit, 1)
         self._limit = min(self._limit, model.horizon or self._limit)
-        self._episodes = Episodes(model, scenarios, parameters)
+        self._episodes = Episodes(model, scenarios, parameters, focus)
         self.scenarios = self._episodes.scenarios
         self._observer = Observer(model, observation, observe_parameters)
         self._shaping = shaping_for(model, shaping, shaping_gamma)
@@ -105,7 +107,10 @@ class UPMDPVectorEnv(VectorEnv[Any, Any, Any]):
             raise ValueError(f"reset_mask must be {self.num_envs} Booleans; got {mask.dtype} {mask.shape}")
         if not mask.all():
             self._require_start()
-        self._copies.begin(np.flatnonzero(mask), self.np_random, self._episodes.chosen(options))
+        which, chosen = np.flatnonzero(mask), self._episodes.chosen(options)
+        if seed is not None:
+            self._copies.forget(which)
+        self._copies.begin(which, self.np_random, chosen)
         self._done[mask], self._started = False, True
         return self._observe(), self._state_info(mask.copy())
 

@@ -4,6 +4,7 @@ from .arguments import Kinds, Options, choice, kinds_of, named
 from .distribution_input import as_distribution
 from .distributions import Distribution, DistributionLike, checked_draw
 from .duplicates import CHANCE, copies, has_duplicates
+from .focus import Focus, focus_for
 from .order import correlated, is_cut
 from .provenance import LOGGED, PARTLY, Digests, Origin, Provenance, describe
 from .scenario_input import as_scenarios, real_numbers
@@ -16,6 +17,7 @@ __all__ = [
     "Digests",
     "Distribution",
     "DistributionLike",
+    "Focus",
     "Kinds",
     "Options",
     "Origin",
@@ -29,6 +31,7 @@ __all__ = [
     "copies",
     "correlated",
     "describe",
+    "focus_for",
     "has_duplicates",
     "is_cut",
     "kinds_of",

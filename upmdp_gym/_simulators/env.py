@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from .._layers import step_limit
-from .._scenarios import Scenarios, checked_draw, named
+from .._scenarios import Focus, Scenarios, checked_draw, focus_for, named
 from .family import Family
 
 _EXAMPLES = 8  # environments whose spaces are compared at the start
@@ -20,9 +20,17 @@ class FamilyEnv(gym.Env[Any, Any]):
     `parameters` fixes every episode's, and `reset(options={"parameters": {...}})` one episode's. Other
     options go to the environment. To render, let the factory set a `render_mode`. `info["scenario"]` is the
     position in `scenarios`, and `action_masks()` is there if the factory's environments have it.
+
+    `focus` is a share, such as 0.2. Four resets in five then draw from that share of `scenarios` whose recent
+    returns are lowest. A reset with a seed forgets the returns.
     """
 
-    def __init__(self, family: Family, *, scenarios: Any = None, parameters: Any = None) -> None:
+    _focus: Focus | None = None
+    _earned: float | None = None  # in this episode, once it has a step; kept only for a focus
+
+    def __init__(
+        self, family: Family, *, scenarios: Any = None, focus: float | None = None, parameters: Any = None
+    ) -> None:
         if scenarios is not None and parameters is not None:
             raise ValueError("give either scenarios or parameters, not both")
         self.family = family
@@ -32,6 +40,7 @@ class FamilyEnv(gym.Env[Any, Any]):
             self.scenarios = family.scenarios(scenarios)._held()
         if family.distribution is None if self.scenarios is None else not len(self.scenarios):
             raise ValueError(f"{family.name} needs a distribution, parameters, or at least one scenario")
+        self._focus = focus_for(focus, scenarios, len(self.scenarios or ()))
         examples = family._probes() if self.scenarios is None else self.scenarios.values
         limits = []
         for number, values in enumerate(examples[:_EXAMPLES]):
@@ -52,11 +61,16 @@ class FamilyEnv(gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
         options, family, rng = dict(options or {}), self.family, self.np_random
+        if self._focus is not None:
+            self._report(self._focus)
+            if seed is not None:
+                self._focus.forget()
         self._info: dict[str, int] = {}
         if (given := options.pop("parameters", None)) is not None:
             values = self._single(given).values[0]
         elif self.scenarios is not None:
-            self._info["scenario"] = position = int(rng.integers(len(self.scenarios)))
+            drawn = rng.integers(len(self.scenarios)) if self._focus is None else self._focus.draw(rng, 1)[0]
+            self._info["scenario"] = position = int(drawn)
             values = self.scenarios.values[position]
         else:
             assert family.distribution is not None
@@ -70,7 +84,15 @@ class FamilyEnv(gym.Env[Any, Any]):
 
     def step(self, action: Any) -> Any:
         *result, info = self._current.step(action)
+        if self._focus is not None:
+            self._earned = (self._earned or 0.0) + float(result[1])
         return *result, info | self._info
+
+    def _report(self, focus: Focus) -> None:
+        """The last episode's return. Only a reset shows that it is over, since a wrapper may truncate it."""
+        earned, self._earned = self._earned, None
+        if earned is not None and "scenario" in self._info:
+            focus.record_one(self._info["scenario"], earned)
 
     def _action_masks(self) -> Any:
         return self._current.get_wrapper_attr("action_masks")()

@@ -21,7 +21,8 @@ def fit(output: Output, choice: AgentChoice, agent: Any, model: UPMDP, train: Sc
     seconds = time.perf_counter() - began
     wrapped = choice.agent == PICK_TO_LEARN
     name = f"{PICK_TO_LEARN} round the {choice.learner}" if wrapped else choice.agent
-    unit = "refit" if wrapped else "checkpoint" if AGENTS[choice.agent] == "RL" else "iteration"
+    has_checkpoints = AGENTS.get(choice.agent) in ("RL", "QLearning")
+    unit = "refit" if wrapped else "checkpoint" if has_checkpoints else "iteration"
     history = agent.history if choice.leaves is None else inner_of(agent).history
     steps = count(len(history), unit)
     # Using up the default budget is how a fit normally ends.

@@ -18,6 +18,7 @@ AGENTS = {  # the name typed, and the class in `agents`
     "maxmin-mixed": "MaxMinMixed",
     "maxmin-deterministic": "MaxMinDeterministic",
     "nominal": "Nominal",
+    "q-learning": "QLearning",
     **dict.fromkeys(ALGORITHMS, "RL"),
 }
 
@@ -79,7 +80,10 @@ def _flags(names: Any) -> str:
 
 
 steps_option = click.option(
-    "--steps", type=click.IntRange(min=1), show_default="200,000", help="How long an RL agent trains."
+    "--steps",
+    type=click.IntRange(min=1),
+    show_default="200,000; 30 million for q-learning",
+    help="How long an RL agent trains.",
 )
 memory_option = click.option(
     "--memory",

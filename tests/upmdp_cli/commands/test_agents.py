@@ -34,6 +34,13 @@ def test_each_agent_shows_its_own_figures_beside_the_holdout_certificate(toy, na
     assert words in as_text(f"{SOLVE} --agent {name}")
 
 
+def test_q_learning_gets_the_steps_and_the_risk(toy):
+    line = f"{SOLVE} --agent q-learning --steps 5000 --risk 0.2"
+    agent = agents.QLearning(steps=5000, seed=0, risk=0.2).fit(toy, toy.sample(30, seed=0))
+    assert as_json(line)["fit"]["value"] == agent.value
+    assert "11 checkpoints" in as_text(line)
+
+
 def test_pick_to_learn_uses_all_the_rows(toy):
     line = "solve Toy --scenarios rows.csv --agent pick-to-learn --inner maxmin-mixed"
     result = as_json(f"{line} --out policy.npz")

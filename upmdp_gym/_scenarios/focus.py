@@ -33,7 +33,7 @@ class Focus:
         """`n` positions in the set."""
         if self._waiting * _RANKINGS >= self._n:
             self._update_means()
-            self._reach = np.cumsum(self._chances())
+            self._reach: Floats = np.cumsum(self._chances())
         return self._reach.searchsorted(rng.random(n) * self._reach[-1], side="right")
 
     def record(self, positions: Ints, totals: Floats, episodes: Ints) -> None:
@@ -68,7 +68,7 @@ class Focus:
         self._means, self._new_totals = np.zeros(self._n), np.zeros(self._n)
         self._episodes, self._new_episodes = np.zeros(self._n), np.zeros(self._n)
         self._waiting = 0  # episodes that are not yet in the means
-        self._reach: Floats = np.arange(1.0, self._n + 1)
+        self._reach = np.arange(1.0, self._n + 1)
 
     def _update_means(self) -> None:
         played = np.flatnonzero(self._new_episodes)

@@ -172,6 +172,7 @@ def test_every_mode_takes_every_keyword(track, mode):
         "model": track,
         "observation": "index",
         "scenarios": None,
+        "focus": None,
         "parameters": {"p": 1},
         "observe_parameters": False,
         "shaping": 0,

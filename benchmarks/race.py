@@ -3,8 +3,10 @@
 Run it from the project's root, as `python -m benchmarks.race [populations] [targets] [overhead] [workers]`.
 """
 
+import math
 import sys
 import time
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -59,13 +61,23 @@ def populations():
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def swing_up(observation):
+    """`known.swing_up`, without NumPy's cost for each call."""
+    cos, sin, speed = observation.tolist()
+    pumping = -math.copysign(1, speed + 1e-9) * (speed**2 / 2 + 15 * (cos - 1))
+    return [max(-2.0, min(2.0, -12 * math.atan2(sin, cos) - 2.5 * speed if cos > 0.85 else pumping))]
+
+
 def targets(seeds=3):
     """In the real environments."""
-    pendulums = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+    pendulums = upmdp_gym.Family(
+        partial(gymnasium.make, "Pendulum-v1", disable_env_checker=True),
+        distribution={"g": stats.uniform(8, 4)},
+    )
     lakes, n = upmdp_gym.Family(known.lake, distribution=known.SLIPS), certify.plan(risk=0.1, budget=10_000).n
     for name, family, policy, settings in [
         ("lake", lakes, known.lake_agent()[1], {"success": 1}),
-        ("Pendulum", pendulums, known.swing_up, {"returns": (-3255, 0), "batched": True}),
+        ("Pendulum", pendulums, swing_up, {"returns": (-3255, 0)}),
     ]:
         for label, size, spending in ("race", n, {"budget": 10_000}), ("200 × 50", 200, {"episodes": 50}):
             found = [

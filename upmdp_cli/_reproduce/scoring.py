@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import certify
 from agents._run import INTERRUPTED
+from certify._evidence import Evidence, exact_values
 from certify._policies import as_policy
+from certify._values import TOLERANCE
 from upmdp_gym import UPMDP
 
 from .._inputs import AgentChoice
@@ -25,7 +26,7 @@ def score(job: Job) -> Score:
     policy = _policy(job, model)
     seconds = time.process_time() - began
     fresh = model.sample(job.holdout, seed=0, start=job.samples)
-    evidence = certify.measure(model, policy, fresh)
+    evidence = Evidence(exact_values(model, policy, fresh, tolerance=TOLERANCE, where={}))
     certificate = evidence.certificate(beta=job.beta, risk=RISK)
     if not certificate.rigorous:
         raise ArithmeticError(f"the hold-out certificate is not rigorous: {certificate.reason}")

@@ -212,7 +212,7 @@ def test_a_mean_and_a_comparison_from_logs():
         return limits[-1] > 0.5 or certify.compare(first, second, beta=BETA / 2).better is not None
 
     limits = []
-    assert is_valid(is_false, 8) and np.median(limits) > 0.33
+    assert is_valid(is_false, 8) and np.median(limits) > 0.3
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)

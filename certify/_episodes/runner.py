@@ -18,7 +18,7 @@ from .session import MOST_LANES, Seating, Session, Turn
 from .tally import Outcome
 from .venue import Facilities
 
-_TASKS = 16  # for each worker, so that none is left alone with a long one
+_TASKS = 50  # for each worker, so that none is left alone with a long one
 _MOST_IN_TASK = 256  # episodes that are played one at a time
 _UNALIKE = (
     "two environments from the factory played one scenario and seed differently, and some had to be made "

@@ -5,6 +5,7 @@ No line ever leaves it: a call that gains an argument has a line for each of its
 """
 
 import dataclasses
+import doctest
 import inspect
 import itertools
 import pkgutil
@@ -95,6 +96,15 @@ def test_everything_public_has_a_docstring():
     docs = {name: inspect.getdoc(thing) for name, thing in interface() if thing is not None}
     # A dataclass without one gets its signature instead.
     assert [name for name, doc in docs.items() if not doc or doc.startswith(name.split(".")[-1] + "(")] == []
+
+
+EXAMPLES = [name for name, thing in interface() if ">>>" in (getattr(thing, "__doc__", None) or "")]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_docstrings_example_gives_what_it_shows(name):
+    example = doctest.DocTestParser().get_doctest(dict(interface())[name].__doc__, {}, name, None, None)
+    assert doctest.DocTestRunner().run(example).failed == 0
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)

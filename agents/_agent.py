@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from certify import Certificate, Controller, MixedPolicy, Policy
-from certify._certificates import check_independent, nonempty, truncation_probe, with_truncation
+from certify._certificates import Rule, check_independent, nonempty, truncation_probe, with_truncation
 from certify._policies import Player, fitted, seeded_player
 from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
@@ -54,6 +54,15 @@ class Fit:
     reader: StateReader
     player: Player
     foreknowledge: str | None
+
+
+TRAINED = "the policy was trained on these scenarios, and no bound is known for how much it depends on them"
+
+
+def worst_training_value(fit: Fit, beta: float, reason: str) -> Certificate:
+    """What a hold-out would say if the training scenarios were unseen. `reason` says why they are not."""
+    rule, found = Rule.choose(len(fit.scenarios), beta), fit.solution
+    return rule.certificate(fit.model, fit.scenarios, found.values, found.errors, reason=reason)
 
 
 class Agent(ABC):

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from certify import Certificate
-from certify._certificates import Rule
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole, within
 
-from .._agent import Agent, Fit, Solution
+from .._agent import TRAINED, Agent, Fit, Solution, worst_training_value
 from .._run import ITERATION_LIMIT, TIME_LIMIT, Run
 from .._search import Criterion, Selection, checked_aim
 from .learner import Learner
@@ -20,7 +19,6 @@ _CHECKPOINTS = 10  # each costs two evaluations, which on a large model take as 
 _GLANCES = 16  # greedy policies that join the average between two checkpoints
 _KEPT = 0.5  # of the average's weight, at each checkpoint: the early policies are poor
 _LEAST_FOCUS = 0.2  # a narrower one fits the few worst scenarios, and loses on others like them
-_REASON = "the policy was trained on these scenarios, and no bound is known for how much it depends on them"
 
 
 class QLearning(Agent):
@@ -111,5 +109,4 @@ class QLearning(Agent):
                 total *= _KEPT
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
-        rule, found = Rule.choose(len(fit.scenarios), beta), fit.solution
-        return rule.certificate(fit.model, fit.scenarios, found.values, found.errors, reason=_REASON)
+        return worst_training_value(fit, beta, TRAINED)

@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 
 from certify import Certificate
-from certify._certificates import Rule
 from certify._policies import mixture
 from upmdp_gym import UPMDP, Scenarios, make_vec
 from upmdp_gym._checks import one_of, whole, within
 
-from .._agent import Agent, Fit, Solution
+from .._agent import TRAINED, Agent, Fit, Solution, worst_training_value
 from .._run import ITERATION_LIMIT, Run
 from .._search import Criterion, Selection, checked_aim
 from .sb3_table import require_extra, table_agent
 from .settings import COPIES, hyperparameters, settings_for
 
 _CHECKPOINTS = 20
-_REASON = "the policy was trained on these scenarios, and no bound is known for how much it depends on them"
 
 
 class RL(Agent):
@@ -108,8 +106,7 @@ class RL(Agent):
         return learner
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
-        rule, found = Rule.choose(len(fit.scenarios), beta), fit.solution
-        return rule.certificate(fit.model, fit.scenarios, found.values, found.errors, reason=_REASON)
+        return worst_training_value(fit, beta, TRAINED)
 
 
 @contextmanager

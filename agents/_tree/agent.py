@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from certify import BehaviouralPolicy, Certificate, Controller, DeterministicPolicy, PrecisionError
-from certify._certificates import Rule
 from certify._policies import mixture
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import whole
 
-from .._agent import Agent, Fit, Solution, valued
+from .._agent import Agent, Fit, Solution, valued, worst_training_value
 from .._maxmin import MaxMinMixed
 from .._run import ITERATION_LIMIT, TIME_LIMIT, Run
 from .._search import Criterion
@@ -203,8 +202,7 @@ class DecisionTree(Agent):
         return self.inner._foreknowledge(model, scenarios)
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
-        rule, solution = Rule.choose(len(fit.scenarios), beta), fit.solution
-        return rule.certificate(fit.model, fit.scenarios, solution.values, solution.errors, reason=_REASON)
+        return worst_training_value(fit, beta, _REASON)
 
 
 def _check_variables(model: UPMDP) -> None:

@@ -84,14 +84,15 @@ def _function(given: Any, batched: bool) -> Actor:
     if hasattr(given, "act"):
         if not callable(getattr(given, "reset", None)):
             raise ValueError(f"{type(given).__name__} needs a reset() that clears its memory of an episode")
-        function, memories = given.act, Memories(given)
+        function = given.act
     elif callable(given):
-        function, memories = given, Memories(given)
+        function = given
     else:
         raise ValueError(
             f"{type(given).__name__}.predict does not take (observations, state, episode_start, "
             "deterministic), as Stable-Baselines3's does: pass it as a function, with batched=True"
         )
+    memories = Memories(given)
     if not batched or (memories.players and hasattr(given, "predict")):
         return Function(function, memories)
     if memories.players:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import click
 
 from .._output import count
-from .sample import SAMPLES, Sample
+from .sample import Sample, share_to_fit
 
 if TYPE_CHECKING:
     from upmdp_gym import Logs, Provenance
@@ -34,12 +34,7 @@ class Logged:
 
     def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
         size = len(self.logs)
-        samples = samples or max(1, min(SAMPLES, size - holdout if holdout else size // 4))
-        if samples + (holdout or 1) > size:
-            raise ValueError(
-                f"logs of {count(size, 'environment')} cannot give {samples:,} to fit on (--samples) and "
-                f"{holdout or 1:,} more to certify on (--holdout)"
-            )
+        samples = share_to_fit(size, samples, holdout, f"logs of {count(size, 'environment')}")
         old, new = self.logs.split(samples, self.seed)
         return Sample(old._identity, logs=old), self._some(new, holdout)
 

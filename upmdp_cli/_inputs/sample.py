@@ -53,3 +53,15 @@ def short_names(scenarios: Scenarios) -> list[str]:
     if scenarios._lines is None:
         return [f"draw {index:,}" for index in scenarios.indices]
     return [f"row {line:,}" for line in scenarios._lines[scenarios.indices]]
+
+
+def share_to_fit(size: int, samples: int | None, holdout: int | None, whole: str) -> int:
+    """How many of `size` environments to fit on. `whole` names them all, for the message."""
+    # A certificate gains more from a further row than a fit does.
+    samples = samples or max(1, min(SAMPLES, size - holdout if holdout else size // 4))
+    if samples + (holdout or 1) > size:
+        raise ValueError(
+            f"{whole} cannot give {samples:,} to fit on (--samples) and "
+            f"{holdout or 1:,} more to certify on (--holdout)"
+        )
+    return samples

@@ -13,7 +13,7 @@ from .._output import count
 from .logs import Logged
 from .models import ModelChoice
 from .options import refuse_options
-from .sample import HOLDOUT, SAMPLES, Sample
+from .sample import HOLDOUT, SAMPLES, Sample, share_to_fit
 
 if TYPE_CHECKING:
     from upmdp_gym import UPMDP, Family, Provenance, Scenarios
@@ -105,13 +105,7 @@ class Rows:
             train = self.training if samples is None else self.training.split(samples, self.seed)[0]
             return Sample(train), self.every(holdout)
         size = len(self.table)
-        # A certificate gains more from a further row than a fit does.
-        samples = samples or max(1, min(SAMPLES, size - holdout if holdout else size // 4))
-        if samples + (holdout or 1) > size:
-            raise ValueError(
-                f"{self._whole} cannot give {samples:,} to fit on (--samples) and "
-                f"{holdout or 1:,} more to certify on (--holdout)"
-            )
+        samples = share_to_fit(size, samples, holdout, self._whole)
         train, rest = self.table.split(samples, self.seed)
         rest = rest.split(holdout or len(rest), self.seed)[0]
         unused = size - samples - len(rest)

@@ -1,6 +1,7 @@
 """What every agent does: it is fitted once, then acts, and reports on its fit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -53,7 +54,7 @@ class Fit:
     policy: Policy
     reader: StateReader
     player: Player
-    foreknowledge: str | None
+    leakage: str | None
 
 
 TRAINED = "the policy was trained on these scenarios, and no bound is known for how much it depends on them"
@@ -72,6 +73,9 @@ class Agent(ABC):
     Each method in this package defines `_solve` and `_certificate`, which are private and may change.
     """
 
+    # A learner tells this, at each checkpoint, the steps that it has taken and its best policy so far.
+    _on_checkpoint: Callable[[int, Policy], None] | None = None
+
     def __init__(self, *, seed: int | None = None, threads: int | None = None) -> None:
         self.seed = None if seed is None else whole("seed", seed)
         self.threads = None if threads is None else whole("threads", threads, 1)
@@ -85,7 +89,7 @@ class Agent(ABC):
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         """What the training scenarios alone say of the policy."""
 
-    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
         """Any sign that this agent's settings were taken from `scenarios`."""
         return None
 
@@ -96,8 +100,8 @@ class Agent(ABC):
         solution = self._solve(*model._as_fitted(scenarios))
         policy = fitted(solution.policy, model, scenarios)
         player = seeded_player(policy, self.seed)
-        known = self._foreknowledge(model, scenarios)
-        self._last = Fit(model, scenarios, solution, policy, StateReader(model), player, known)
+        leakage = self._leakage(model, scenarios)
+        self._last = Fit(model, scenarios, solution, policy, StateReader(model), player, leakage)
         return self
 
     def reset(self) -> None:
@@ -137,7 +141,7 @@ class Agent(ABC):
         certificate = self._certificate(fit, within("beta", beta, 0, 1))
         probe = truncation_probe(fit.model, fit.policy, fit.scenarios, fit.solution.values, self.threads)
         certificate = with_truncation(certificate, probe)
-        if certificate.rigorous and (reason := _unfair(fit.scenarios, independent) or fit.foreknowledge):
+        if certificate.rigorous and (reason := _unfair(fit.scenarios, independent) or fit.leakage):
             return replace(certificate, rigorous=False, reason=reason)
         return certificate
 

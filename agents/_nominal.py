@@ -91,7 +91,7 @@ class Nominal(Agent):
             reason = "a table may be sorted, so its first row is not known to be independent of the others"
         return scenarios._take(slice(place, place + 1)), np.delete(every, place), reason
 
-    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
         return None if isinstance(self.at, str) else _dependence(model, model.scenarios(self.at), scenarios)
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:

@@ -127,8 +127,8 @@ class PickToLearn(Agent):
             reason=reason,
         )
 
-    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
-        return self.inner._foreknowledge(model, scenarios)
+    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        return self.inner._leakage(model, scenarios)
 
     def _refit(self, model: UPMDP, rows: Floats) -> tuple[Policy, str | None]:
         """A fresh copy's policy, and what cut its fit short, unless that was a count of iterations."""

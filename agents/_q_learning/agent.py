@@ -84,6 +84,8 @@ class QLearning(Agent):
             for tables in self._checkpoints(learner, run.in_time):
                 for table in tables:
                     selection.consider(table)
+                if self._on_checkpoint is not None and selection.best is not None:
+                    self._on_checkpoint(learner.taken, selection.best.policy)
                 if not (run.in_time() if selection.best is None else run.record(selection.best.values)):
                     break
         stopped = run.stopped

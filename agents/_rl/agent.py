@@ -72,6 +72,8 @@ class RL(Agent):
                 done += 1
                 for stochastic in (False,) if self.algorithm == "DQN" else (True, False):
                     selection.consider(mixture(model, table_agent(learner, None, stochastic, 0))[0][1])
+                if self._on_checkpoint is not None and selection.best is not None:
+                    self._on_checkpoint(learner.num_timesteps, selection.best.policy)
                 return run.in_time() if selection.best is None else run.record(selection.best.values)
 
             def after_step(*_: Any) -> bool:

@@ -198,8 +198,8 @@ class DecisionTree(Agent):
             raise PrecisionError("no tree's value could be proven: try more leaves, or a discount")
         return max(proven, key=lambda pair: criterion.merit(pair[1].values))
 
-    def _foreknowledge(self, model: UPMDP, scenarios: Scenarios) -> str | None:
-        return self.inner._foreknowledge(model, scenarios)
+    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
+        return self.inner._leakage(model, scenarios)
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         return worst_training_value(fit, beta, _REASON)

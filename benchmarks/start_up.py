@@ -42,7 +42,7 @@ def runs():
 def loading():
     import stormpy
 
-    from upmdp_gym._loaders.storm.program import defined
+    from upmdp_gym._loaders.storm.parsed_model import defined
 
     for name in "Consensus-4-2", "Zeroconf-2", "Zeroconf-5", "BRP-4096-5", "SAV2-100-10-10":
         program = upmdp_gym.benchmarks()[name]._written()

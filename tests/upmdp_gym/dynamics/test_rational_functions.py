@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from upmdp_gym._dynamics.rational_functions import RationalFunctions
-from upmdp_gym._loaders.storm.function_text import FunctionReader
+from upmdp_gym._loaders.storm.building.function_text import FunctionReader
 
 
 def evaluate(text, *points):

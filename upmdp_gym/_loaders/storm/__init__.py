@@ -1,4 +1,4 @@
-"""Loads PRISM and JANI models. stormpy is imported only in the process that runs `worker`."""
+"""Loads PRISM and JANI models. stormpy is imported only in the process that runs `building.worker`."""
 
 from .loaders import from_jani, from_prism, prism_source
 

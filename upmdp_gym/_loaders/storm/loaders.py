@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,16 +17,10 @@ from ..._files import read_text
 from ..._model import MAX_STATES, UPMDP, with_property
 from ..._properties import Question, read_question
 from ..._scenarios import DistributionLike
-from . import jani, process, stored
-from .assemble import EXIT, STEPS
-from .cache import cached
-from .constants import declared_in, declared_in_jani, opened, opened_jani, to_open
-from .jani_rewards import with_reward
-from .jani_text import Writer, property_names
+from . import building, jani, prism
+from .constants import Declared, to_open
 
 Constants = Mapping[str, bool | int | float]
-_COMMENT = re.compile(r'("[^"\n]*")|//[^\n]*')
-_FORMULA = re.compile(r"\bformula\s+(\w+)\s*=([^;]*);")
 
 
 def from_prism(
@@ -52,10 +45,14 @@ def from_prism(
 
     A deadlock loops for ever. With several initial states, a value is the mean over them.
     """
-    text, question = _without_comments(read_text(path)), read_question(property)
+    text, question = prism.without_comments(read_text(path)), read_question(property)
     with _about(Path(path).name):
-        own, question, changed = _settings(declared_in(text), question, constants, distribution, uncertain)
-    source = prism_source(opened(text, changed), Path(path).name, own, max_states=max_states, cache=cache)
+        own, question, changed = _settings(
+            prism.declared_in(text), question, constants, distribution, uncertain
+        )
+    source = prism_source(
+        prism.opened(text, changed), Path(path).name, own, max_states=max_states, cache=cache
+    )
     source = replace(source, name=Path(path).stem, overridden=tuple(name for name in changed if name in own))
     model = with_property(source, question, max_states=max_states)
     return model.replace(distribution=distribution, discount=discount, spread=spread, horizon=horizon)
@@ -82,26 +79,26 @@ def from_jani(
     with _about(name):
         document = jani.parse(text)
         is_name = isinstance(property, str) and (
-            property in property_names(document)
+            property in jani.property_names(document)
             or not ("[" in property or os.path.isfile(property.split("#")[0]))
         )
     question = Question(str(property)) if is_name else read_question(property)
     with _about(name):
         own, question, changed = _settings(
-            declared_in_jani(document), question, constants, distribution, uncertain
+            jani.declared_in(document), question, constants, distribution, uncertain
         )
-    opened_jani(document, changed)
+    jani.remove_values(document, changed)
     source = _source("jani", json.dumps(document) if changed else text, name, own, max_states, cache)
-    writer = Writer(document)
+    writer = jani.Writer(document)
     if is_name:
         with _about(name):
             question = Question(writer.property(question.text, one_start=np.count_nonzero(source.start) == 1))
             for key, (reward, ending) in writer.rewards.items():
-                source = with_reward(source, key, reward, ending)
+                source = jani.with_reward(source, key, reward, ending)
     rewards = {
         key: entries
         for key, entries in source.rewards.items()
-        if not key.endswith((STEPS, EXIT)) or f'"{key}"' in question.text
+        if not key.endswith((jani.STEPS, jani.EXIT)) or f'"{key}"' in question.text
     }
     source = replace(
         source,
@@ -115,7 +112,7 @@ def from_jani(
 
 
 def _settings(
-    declared: dict[str, tuple[bool, bool]],
+    declared: Declared,
     question: Question,
     constants: Constants | None,
     distribution: DistributionLike | None,
@@ -131,11 +128,6 @@ def _settings(
     return given, question.with_constants(theirs), to_open(declared, given, [*uncertain, *named])
 
 
-def _without_comments(text: str) -> str:
-    """Storm reads only ASCII, even in comments. Lines keep their numbers."""
-    return _COMMENT.sub(lambda match: match[1] or "", text).replace("\N{NO-BREAK SPACE}", " ")
-
-
 def prism_source(
     text: str,
     name: str,
@@ -145,9 +137,9 @@ def prism_source(
     cache: bool = True,
 ) -> Source:
     """Every reachable state of a PRISM program."""
-    text = _without_comments(text)
+    text = prism.without_comments(text)
     source = _source("prism", text, name, constants, max_states, cache)
-    return replace(source, formulas={name: " ".join(body.split()) for name, body in _FORMULA.findall(text)})
+    return replace(source, formulas=prism.formulas_in(text))
 
 
 def _source(
@@ -158,11 +150,7 @@ def _source(
         raise ValueError(f"cache must be True or False (UPMDP_CACHE sets its folder); got {cache!r}")
     content = {"language": language, "text": text, "constants": _plain(constants)}
     with _about(name):
-        data = cached(content, lambda key: process.build({**content, "max_states": limit}, key), use=cache)
-        source = stored.as_source(data, name)
-        if source.dynamics.n_states > limit:
-            raise ValueError(process.too_large(limit))
-    return source
+        return building.built(content, name, limit, use_cache=cache)
 
 
 @contextmanager
@@ -170,7 +158,7 @@ def _about(name: str) -> Iterator[None]:
     """Puts the model's name before a refusal."""
     try:
         yield
-    except process.MissingStorm:
+    except building.MissingStorm:
         raise
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None

@@ -6,24 +6,23 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from .jani import Document
-
-Tree = Any  # a number, a truth value, a name, or a Document with an "op"
+Operation = dict[str, Any]
+Tree = Any  # a number, a truth value, a name, or an Operation with an "op"
 ARITHMETIC = ("+", "-", "*", "/", "neg", "pow")
 ROUNDINGS = ("floor", "ceil", "trc")
 _NOT_OPERANDS = ("op", "comment", "function", "var")
 _MOST_BITS = 1 << 16
 
 
-def binary(op: str, left: Tree, right: Tree) -> Document:
+def binary(op: str, left: Tree, right: Tree) -> Operation:
     return {"op": op, "left": left, "right": right}
 
 
-def unary(op: str, operand: Tree) -> Document:
+def unary(op: str, operand: Tree) -> Operation:
     return {"op": op, "exp": operand}
 
 
-def choice(condition: Tree, first: Tree, second: Tree) -> Document:
+def choice(condition: Tree, first: Tree, second: Tree) -> Operation:
     return {"op": "ite", "if": condition, "then": first, "else": second}
 
 

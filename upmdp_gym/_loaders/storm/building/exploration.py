@@ -12,11 +12,11 @@ from typing import Any
 import stormpy
 from stormpy import developer
 
-from ..._checks import ROUNDING
-from .corrections import NOT_WHOLE
+from ...._checks import ROUNDING
+from ..corrections import NOT_WHOLE
+from ..parsed_model import Program
 from .forking import Child
 from .process import too_large
-from .program import Program
 
 _LISTING_SECONDS = 60
 _FASTEST = 1_000_000  # states a second. No build passes its limit sooner, so the count can wait

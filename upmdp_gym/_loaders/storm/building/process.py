@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from ..._checks import listing
+from ...._checks import listing
 from . import stored
 
 _DIVISION = re.compile(r"/(?!\s*[0.]*[1-9])|\b(mod|pow)\b|[%^]")  # by anything but a positive number
@@ -31,7 +31,7 @@ def build(request: dict[str, Any], key: str) -> stored.Bytes:
         )
     environment = {
         **os.environ,
-        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *filter(None, map(str, sys.path))]),
+        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[4]), *filter(None, map(str, sys.path))]),
         "OPENBLAS_NUM_THREADS": "1",  # each thread's buffer would count against the memory limit
     }
     with tempfile.TemporaryDirectory(prefix="upmdp-") as name:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..._dynamics import Polynomial, Powers, Product
+from ...._dynamics import Polynomial, Powers, Product
 
 _TOKEN = re.compile(r"[-+*/^()]|[^-+*/^()\s]+")
 _Term = tuple[Fraction, Counter[int]]  # a coefficient, and the exponent of each polynomial

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Ints, gather, narrowed, owners, pointers
-from ..._dynamics import Product
+from ...._arrays import Ints, gather, narrowed, owners, pointers
+from ...._dynamics import Product
+from ..jani import EXIT, STEPS
 from .actions import Actions
 from .drn import Explicit
 from .function_text import FunctionReader
 from .stored import Arrays
-
-STEPS, EXIT = ":steps", ":exit"  # endings of the two parts of a JANI reward
 
 
 def assemble(

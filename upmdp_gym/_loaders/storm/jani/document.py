@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 Document = dict[str, Any]
+STEPS, EXIT = ":steps", ":exit"  # endings of the two parts of a JANI reward
 _WORDS = ("comment", "op", "kind", "base", "name", "ref", "location", "action", "function")
 
 

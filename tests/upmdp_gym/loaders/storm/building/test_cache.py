@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import upmdp_gym
-from upmdp_gym._loaders.storm import process
+from upmdp_gym._loaders.storm.building import process
 from upmdp_gym._loaders.storm.loaders import prism_source
 
 pytest.importorskip("stormpy")

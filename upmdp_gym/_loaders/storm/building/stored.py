@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._dynamics import Dynamics, RationalFunctions, Source
+from ...._dynamics import Dynamics, RationalFunctions, Source
 
 VERSION = 6  # raise it whenever the same text would be built or stored differently
 Arrays = dict[str, NDArray[Any]]

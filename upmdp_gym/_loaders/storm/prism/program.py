@@ -9,17 +9,9 @@ from typing import Any
 
 import stormpy
 
-from ..._checks import ROUNDING
-from .dialect import (
+from ...._checks import ROUNDING
+from ..parsed_model import (
     MARK,
-    in_storms_dialect,
-    unreserved,
-    with_constants_in_order,
-    with_numbered_rewards,
-    without_type,
-)
-from .prism_text import pieces
-from .program import (
     Program,
     Value,
     check_given,
@@ -30,8 +22,16 @@ from .program import (
     typed,
     unremarkable,
 )
+from ..trees import Tree, may_be_fraction, value
+from .dialect import (
+    in_storms_dialect,
+    unreserved,
+    with_constants_in_order,
+    with_numbered_rewards,
+    without_type,
+)
+from .expression_text import pieces
 from .rewriting import rewritten_prism
-from .trees import Tree, may_be_fraction, value
 
 _MODULE = re.compile(r"\bmodule\s+(\w+)\s*(?:=\s*(\w+))?(.*?)\bendmodule\b", re.DOTALL)
 

@@ -7,26 +7,26 @@ from typing import Any
 
 import stormpy
 
-from . import jani
-from .jani_edges import edge_names, for_naming
-from .jani_names import with_constants_in_order, with_distinct_names
-from .program import Program, Value, check_given, check_names, defined, is_chain, typed, unremarkable
+from ..parsed_model import Program, Value, check_given, check_names, defined, is_chain, typed, unremarkable
+from ..trees import value
+from .distinct_names import with_constants_in_order, with_distinct_names
+from .document import base_type, parse, reward_names, transient_reals, uses, without_rewards
+from .edge_names import edge_names, for_naming
 from .rewriting import jani_constants, rewritten_jani, with_signs_by_cases
-from .trees import value
 
 
 def jani_program(text: str, given: Mapping[str, Value]) -> Program:
-    document = jani.parse(text)
+    document = parse(text)
     chain = is_chain(str(document.get("type")))
     document.pop("properties", None)
     document = with_constants_in_order(document)
     stormpy.parse_jani_model_from_string(json.dumps(document))  # so that what follows meets a valid model
     document = with_distinct_names(document)
     constants = document.get("constants", [])
-    declared = {c["name"]: jani.base_type(c) for c in constants if "value" not in c}
+    declared = {c["name"]: base_type(c) for c in constants if "value" not in c}
     check_given(given, declared)
     unset = {name: kind for name, kind in declared.items() if name not in given}
-    for place, names, may_vary in jani.uses(document):
+    for place, names, may_vary in uses(document):
         check_names(place, names, unset, may_vary)
 
     def parsed(document: dict[str, Any]) -> Any:
@@ -34,12 +34,12 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
         return defined(model, given).substitute_constants()
 
     parameters = [name for name, kind in unset.items() if kind == "real"]
-    kinds = {c["name"]: jani.base_type(c) for c in constants}
+    kinds = {c["name"]: base_type(c) for c in constants}
     trees = jani_constants(document, {name: typed(number, kinds[name]) for name, number in given.items()})
     values = {name: value(tree) for name, tree in trees.items()}
     written, document = document, rewritten_jani(document, trees, parameters)
-    plain = jani.without_rewards(document)
-    model, reads_reals = parsed(plain), bool(jani.transient_reals(plain))
+    plain = without_rewards(document)
+    model, reads_reals = parsed(plain), bool(transient_reals(plain))
     owned = [("", variable) for variable in model.global_variables]
     owned += [(automaton.name, variable) for automaton in model.automata for variable in automaton.variables]
     count = Counter(variable.name for _, variable in owned)
@@ -48,7 +48,7 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
     for declaration in document.get("variables", []):
         if (name := declaration["name"]) not in kept and not declaration.get("transient"):
             count[name] += 1
-            values[name], kinds[name] = value(declaration.get("initial-value")), jani.base_type(declaration)
+            values[name], kinds[name] = value(declaration.get("initial-value")), base_type(declaration)
     variables, value_names = {}, {}
     for owner, variable in owned:
         name = f"{owner}_{variable.name}" if owner and count[variable.name] > 1 else variable.name
@@ -67,7 +67,7 @@ def jani_program(text: str, given: Mapping[str, Value]) -> Program:
         parameters,
         {name: typed(number, kinds[name]) for name, number in values.items() if number is not None},
         variables,
-        {name: name for name in jani.reward_names(document)},
+        {name: name for name in reward_names(document)},
         True,
         lambda origins: edge_names(origins, lambda: parsed(for_naming(written, parameters))),
         value_names=value_names,

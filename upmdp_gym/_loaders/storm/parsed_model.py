@@ -11,6 +11,7 @@ import stormpy
 from ..._checks import listing
 
 Value = bool | int | float
+MARK = "__upmdp"  # ends a name that Storm reserves
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from typing import Any
 import stormpy
 from stormpy import developer
 
-from .corrections import bit_by_bit
-from .jani import Document, reward_names
-from .trees import binary, choice, names, unary
+from ..corrections import bit_by_bit
+from ..trees import binary, choice, names, unary
+from .document import Document, reward_names
 
 
 def edge_names(origins: Any, spelled: Callable[[], Any]) -> Callable[[int], str]:

@@ -3,9 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
-from ..._checks import listing
-from .assemble import EXIT, STEPS
-from .jani import Document
+from ...._checks import listing
+from .document import EXIT, STEPS, Document
 
 _COMPARISONS = {"<": "<", "≤": "<=", ">": ">", "≥": ">="}
 _MIRRORED = {"<": ">", "≤": "≥", ">": "<", "≥": "≤"}

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._dynamics import RationalFunctions, Source
-from .trees import Tree, mapped, value
+from ...._dynamics import RationalFunctions, Source
+from ..trees import Tree, mapped, value
 
 _REMEDY = "assign it to a transient variable, and name that"
 

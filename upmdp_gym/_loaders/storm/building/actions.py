@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Bools, Ints, owners
+from ...._arrays import Bools, Ints, owners
 from .drn import Explicit
 
 STAY = "(stay)"  # the loop that a deadlock gets

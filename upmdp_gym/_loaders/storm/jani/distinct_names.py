@@ -4,10 +4,9 @@ import re
 from collections import Counter
 from typing import Any
 
-from .assemble import EXIT, STEPS
-from .constants import in_order
-from .jani import Document, base_type, reward_names
-from .trees import names
+from ..constants import in_order
+from ..trees import names
+from .document import EXIT, STEPS, Document, base_type, reward_names
 
 _HOLD_NAMES = (
     "op",

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import reduce
 
-from .trees import Tree, binary, choice, unary
+from ..trees import Tree, binary, choice, unary
 
 _NUMBER = r"(?:\d*\.\d+|\d+)(?:[eE][-+]?\d+)?"
 # These come before an expression or between two, though they look like part of one.

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._arrays import Bools, Ints
+from ...._arrays import Bools, Ints
 
 _BLOCK = 1 << 22  # bytes
 _STATE_REWARDS = re.compile(rb"\[([^\]]*)\]")

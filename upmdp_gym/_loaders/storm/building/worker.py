@@ -16,20 +16,19 @@ import numpy as np
 import stormpy
 from stormpy import developer
 
-from ..._arrays import Bools, narrowed
-from ..._checks import ROUNDING
-from ..._dynamics import Dynamics
+from ...._arrays import Bools, narrowed
+from ...._checks import ROUNDING
+from ...._dynamics import Dynamics
+from ..jani import jani_program
+from ..parsed_model import MARK, Program
+from ..prism import prism_program
 from . import stored
 from .actions import chain_actions, decision_actions
 from .assemble import assemble
-from .dialect import MARK
 from .drn import read_drn
 from .exploration import explore
 from .forking import end_with_parent, while_written
-from .jani_program import jani_program
-from .prism_program import prism_program
 from .process import divides_by_zero, out_of_memory, report
-from .program import Program
 
 
 def main(folder: Path) -> None:

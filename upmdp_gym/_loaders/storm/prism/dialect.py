@@ -2,8 +2,10 @@
 
 import re
 
-from .constants import DECLARATION, in_order
-from .prism_text import pieces, written
+from ..constants import in_order
+from ..parsed_model import MARK
+from .declarations import DECLARATION
+from .expression_text import pieces, written
 
 _OLD = {
     "nondeterministic": "mdp",
@@ -16,9 +18,6 @@ _OLD_WORD = re.compile(
     r"|\bfunc\s*\(\s*(\w+)\s*,"
 )
 _REWARDS = re.compile(r'"[^"\n]*"|\brewards\b(?:(\s*)"([^"\n]*)")?')
-
-
-MARK = "__upmdp"  # ends a name that Storm reserves
 _RESERVED = re.compile(
     r"\b(ma|smg|ctmdp|player|endplayer|floor|ceil|round|pow|mod|log|(?:atLeast|atMost|exactly)OneOf)\b(?!\s*\()"
 )

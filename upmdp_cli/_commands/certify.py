@@ -67,7 +67,9 @@ def certify_command(
     MODEL is as for `upmdp solve`, or a simulator: a Gymnasium id, or a factory such as my_envs.py:make.
 
     POLICY is a file from `upmdp solve --out`, whose training scenarios are skipped, or with
-    --trust-zip a Stable-Baselines3 file.
+    --trust-zip a Stable-Baselines3 file. If the file does not show which draws it has seen, the scenarios
+    start at draw 10^12, which no fit reaches. Give --discount, --horizon and --spread again: a saved policy
+    does not set them.
     """
     is_played = plays(choice, play)
     inputs = [scenario_file, log_file, policy_file, *loading.files]

@@ -95,7 +95,11 @@ _FOR_TABLES = {
 @scoring_options
 @play_options
 @seed_option
-@click.option("--out", type=out_path, help="Save the best policy here.")
+@click.option(
+    "--out",
+    type=out_path,
+    help="Save the best policy here. It counts as fitted on the scenarios that chose it.",
+)
 @report_option
 @json_option
 def compare_command(
@@ -123,7 +127,11 @@ def compare_command(
     """Certify several agents or saved policies, and say which is better.
 
     All are tested on the same unseen scenarios. They share --beta, so their certificates hold together,
-    and the best one may be quoted as it stands. MODEL and POLICY are as for `upmdp certify`.
+    and the best one may be quoted as it stands. The best has the best threshold; or, given --threshold or
+    a property with a bound, the least risk. The first wins a tie.
+
+    MODEL and POLICY are as for `upmdp certify`. To compare one agent's methods or seeds, save each with
+    `upmdp solve --out`.
 
     With no model, give each policy's episodes, as for `upmdp from-returns`: upmdp compare a.csv b.csv
     """

@@ -31,7 +31,8 @@ from .._output import Output
 def export_command(choice: ModelChoice, policy_file: Path, out: Path, as_json: bool) -> None:
     """Write a saved policy as a table, or its Markov chain for Storm.
 
-    The chain keeps the parameters as symbols, unless --param gives each of them a number.
+    The chain keeps the parameters as symbols, unless --param gives each of them a number. The command
+    prints the property whose value in the chain is the policy's value.
     """
     import certify
 

@@ -57,7 +57,10 @@ _SHOWN, _SAMPLES, _EPISODES = 5, 50, 20
 @scoring_options
 @click.option("--beta", default=0.05, help="The accepted chance that an interval is wrong, at most 0.5.")
 @click.option(
-    "--trajectories", type=click.IntRange(min=0), default=0, help="List this many episodes of each scenario."
+    "--trajectories",
+    type=click.IntRange(min=0),
+    default=0,
+    help="List this many episodes of each scenario: state numbers, with actions in brackets.",
 )
 @seed_option
 @json_option
@@ -77,7 +80,13 @@ def rollout_command(
 ) -> None:
     """Play a saved policy in unseen scenarios, and count its successes.
 
-    MODEL and POLICY are as for `upmdp certify`.
+    MODEL and POLICY are as for `upmdp certify`. In a simulator, a success is info["is_success"], or what
+    --success and --minimise say.
+
+    It prints the success rate overall, and in the five scenarios with the fewest successes. Each interval
+    holds by itself, and not for a scenario that was picked because it came out worst. The overall one is
+    about the mean over environments, and says nothing of the worst. A truncated episode counts as a failure
+    in the rate and the lower limit, and as a success in the upper limit.
     """
     import certify
     from upmdp_gym import Family

@@ -82,7 +82,10 @@ scoring_options = bundle(
     click.option("--minimise", is_flag=True, help="The returns are costs."),
 )
 max_steps_option = click.option(
-    "--max-steps", type=click.IntRange(min=1), help="Truncate an episode after this many steps."
+    "--max-steps",
+    type=click.IntRange(min=1),
+    show_default="the environment's time limit",
+    help="Truncate an episode after this many steps.",
 )
 play_options = bundle(
     "play",
@@ -90,12 +93,15 @@ play_options = bundle(
     click.option(
         "--episodes",
         type=click.IntRange(min=1),
-        help="Certify from this many episodes in each scenario; or in all, if a simulator has no --param.",
+        show_default="for a simulator, 10; or 1 with neither --returns nor --success",
+        help="Certify from this many episodes in each scenario, also in a model. Where each reset is another "
+        "environment, it is the number in all, as --holdout is.",
     ),
     click.option(
         "--budget",
         type=click.IntRange(min=1),
-        help="Play this many episodes in all, wherever they raise the threshold at --risk.",
+        help="Play this many episodes in all for each policy, wherever they raise the threshold at --risk. "
+        "--holdout then defaults to what `upmdp plan` gives.",
     ),
     max_steps_option,
     click.option(
@@ -110,6 +116,9 @@ play_options = bundle(
         help="Show how long the episodes will take, also in a redirected log.",
     ),
     click.option(
-        "--save-episodes", type=out_path, help="Save the episodes as a CSV file, for `upmdp from-returns`."
+        "--save-episodes",
+        type=out_path,
+        help="Save the episodes as a CSV file, for `upmdp from-returns` or `upmdp compare`. Several policies "
+        "get run-1.csv, run-2.csv and so on.",
     ),
 )

@@ -132,11 +132,13 @@ executor_options = bundle(
     click.option(
         "--workers",
         type=click.IntRange(1, MOST_WORKERS),
-        help="Certify in this many processes on this machine. Exact values need the cluster extra.",
+        help="Certify in this many processes on this machine, which listen on loopback only. Exact values "
+        "need the cluster extra.",
     ),
     click.option(
         "--scheduler",
         metavar="ADDRESS",
-        help="Certify on the Dask cluster whose scheduler is here. Needs the cluster extra.",
+        help=f"Certify on the Dask cluster whose scheduler is here. It must answer within {_PATIENCE} "
+        "seconds, and if it has no workers yet, the command waits for one. Needs the cluster extra.",
     ),
 )

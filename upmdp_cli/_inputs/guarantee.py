@@ -76,8 +76,9 @@ guarantee_options = bundle(
     click.option(
         "--risk",
         type=float,
-        help="Certify the best value that holds in all but this fraction of scenarios. Without this, "
-        "--discard or --threshold, the property's bound is certified, or else the worst value seen.",
+        help="Certify the best value that holds in all but this fraction of scenarios; an agent also fits "
+        "for it. Give at most one of this, --discard and --threshold. With none, the property's bound is "
+        "certified, or else the worst value seen.",
     ),
     click.option(
         "--discard", type=click.IntRange(min=0), help="Certify the worst value after leaving out this many."
@@ -87,7 +88,8 @@ guarantee_options = bundle(
     click.option(
         "--tail",
         type=float,
-        help="Certify the mean over this worst share of environments, and fit for it: 1 for all of them.",
+        help="Also certify the mean over this worst share of environments, 1 for all of them, and fit or "
+        "choose by it. Not with --risk.",
     ),
     click.option(
         "--returns",

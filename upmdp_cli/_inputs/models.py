@@ -217,26 +217,41 @@ model_options = bundle(
         "--property",
         "query",
         metavar="TEXT|FILE",
-        help="""What to score, in PRISM syntax, such as 'Pmax=? [F "goal"]'.""",
+        help="""What to score, in PRISM syntax, such as 'Pmax=? [F "goal"]'. """
+        "A model file needs one, and a benchmark has its own.",
     ),
     click.option(
-        "--const", multiple=True, metavar="NAME=VALUE", help="Set a constant, or a benchmark's size: N=8."
+        "--const",
+        multiple=True,
+        metavar="NAME=VALUE",
+        help="Set a constant, in place of any value in the file, or a benchmark's size: N=8. "
+        "Repeat it, or write N=8,K=2.",
     ),
     click.option(
         "--param",
         multiple=True,
         metavar="NAME=DISTRIBUTION",
-        help="How a parameter is drawn: 'p=beta(2,5)', 'p=uniform(0.2,0.4)' (from 0.2 to 0.4), "
-        "'p,q,r=dirichlet(1,2,3)' or p=0.3. A simulator also takes "
-        "'n=randint(2,5)' and 'size=choice(small,large)'.",
+        help="How a parameter is drawn, as in 'p=beta(2,5)', or its value: p=0.3. Give one for every "
+        "parameter, or none. The forms are uniform(low,high), beta(a,b), normal(mean,sd), "
+        "truncnormal(mean,sd,low,high), lognormal(mu,sigma), loguniform(low,high), "
+        "triangular(low,mode,high), gamma(shape,scale), exponential(mean), choice(0.1,0.5), randint(2,5) "
+        "(2, 3 or 4), 'p,q,r=dirichlet(1,2,3)', and any other of scipy.stats with SciPy's arguments. "
+        "Arguments are numbers or fractions, and may be named. A simulator gets whole numbers, true, "
+        "false, none and text as such, as in 'size=choice(small,large)'; quotes make text of anything.",
     ),
     click.option(
         "--uncertain",
         multiple=True,
         metavar="NAME",
-        help="Make a parameter of a file's constant or a simulator's argument, for a column of --scenarios.",
+        help="Make a parameter of a file's constant or a simulator's argument, with no distribution: for a "
+        "column of --scenarios, or for `upmdp export`.",
     ),
-    click.option("--max-states", type=click.IntRange(min=1), help="Refuse a model with more states."),
+    click.option(
+        "--max-states",
+        type=click.IntRange(min=1),
+        show_default="10 million",
+        help="Refuse a model with more states. A benchmark is checked once it is built.",
+    ),
     click.option("--discount", default=1.0, help="The chance of surviving each step, in (0, 1]."),
     click.option("--spread", default=0.0, help="The chance of starting in a random other state, in [0, 1)."),
     click.option("--horizon", type=click.IntRange(min=1), help="Count only this many steps of a run."),

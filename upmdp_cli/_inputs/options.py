@@ -12,7 +12,10 @@ Command = Callable[..., None]
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of text.")
 seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, help="The same seed gives the same scenarios."
+    "--seed",
+    type=click.IntRange(min=0),
+    default=0,
+    help="The same seed gives the same scenarios, and the same split of a file.",
 )
 policy_argument = click.argument(
     "policy_file", metavar="POLICY", type=click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -35,7 +38,8 @@ column_option = click.option(
     multiple=True,
     metavar="OURS=THEIRS",
     callback=_pairs,
-    help="What your table of returns, logs or MDPs calls a column, as in environment=level.",
+    help="What your table of returns, logs or MDPs calls a column, as in environment=level. With "
+    "nothing after =, an optional column is absent. With --logs, it is about the logs.",
 )
 
 

@@ -169,6 +169,7 @@ loading_options = bundle(
         "--normalize",
         multiple=True,
         metavar="FILE",
-        help="The VecNormalize file of a Stable-Baselines3 model. It is a pickle, so it needs --trust-zip.",
+        help="The VecNormalize file of a Stable-Baselines3 model. It is a pickle, so it needs --trust-zip. "
+        "With several zips, give one for each, in order, and 'none' for a zip that has none.",
     ),
 )

@@ -19,6 +19,7 @@ from PIL import Image
 
 from tests import ROOT
 from upmdp_cli import main
+from upmdp_cli._inputs.parameters import _FORMS
 
 PAGES = ["README.md", *sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n)? *```(\w*)\n((?s:.*?))^ *```", re.MULTILINE)
@@ -145,7 +146,20 @@ def test_the_route_without_storm_names_every_other_dependency():
     assert f"pip install {' '.join(names)}\n" in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def test_every_option_is_documented():
+OPTIONS = [
+    param for command in main.commands.values() for param in command.params if isinstance(param, click.Option)
+]
+
+
+def test_every_option_has_help():
+    assert [option.opts for option in OPTIONS if not option.help] == []
+
+
+def test_the_page_on_the_command_names_only_options_that_exist():
     page = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
-    options = {name for command in main.commands.values() for param in command.params for name in param.opts}
-    assert {name for name in options if name.startswith("--") and f"`{name}" not in page} == set()
+    assert set(re.findall(r"`(--[a-z-]+)", page)) <= {name for option in OPTIONS for name in option.opts}
+
+
+def test_the_help_gives_the_arguments_of_each_distribution():
+    text = next(option.help for option in OPTIONS if option.opts == ["--param"])
+    assert [name for name, form in _FORMS.items() if f" {name}({','.join(form.arguments)})" not in text] == []

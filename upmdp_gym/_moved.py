@@ -1,4 +1,4 @@
-"""Lets the pickles of release 0.1.0 find the classes that have moved since.
+"""Lets the pickles of release 0.1.0 find the classes that have moved, or been renamed, since.
 
 A pickle names each class by its private module. Those that still lead to the class need no entry here.
 """
@@ -47,6 +47,11 @@ MOVED = {
     "agents._sb3_callback": "agents._rl.exact_values",
     "agents._sb3_player": "agents._rl.player",
 }
+# For an old module, the present names of the classes that it had under others.
+RENAMED = {
+    "upmdp_gym._toy_text": {"_FamilyModel": "_ToyTextModel", "_FamilyValidator": "_ToyTextValidator"},
+    "upmdp_gym._toy_text_table": {"Family": "ToyTextFamily", "FamilyTable": "ToyTextTable"},
+}
 
 
 class _Finder:
@@ -61,6 +66,8 @@ class _Finder:
     def exec_module(self, module: ModuleType) -> None:
         present = importlib.import_module(MOVED[module.__name__])
         vars(module).update({name: thing for name, thing in vars(present).items() if name[:2] != "__"})
+        for old, new in RENAMED.get(module.__name__, {}).items():
+            setattr(module, old, getattr(present, new))
 
 
 def find_moved_modules() -> None:

@@ -12,7 +12,7 @@ from scipy import sparse
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats
 from upmdp_gym._dynamics import innermost
-from upmdp_gym._loaders import FamilyTable
+from upmdp_gym._loaders import ToyTextTable
 from upmdp_gym._scenarios import checked_draw
 
 _DRAWS = 128
@@ -20,7 +20,7 @@ _DRAWS = 128
 
 @dataclass(frozen=True, eq=False)
 class Listed:
-    table: FamilyTable
+    table: ToyTextTable
     paid: Floats  # (2, T): each transition's least and greatest reward; infinite where environments differ
     caveat: str
     probes: Floats  # (M, P): the scenarios whose environments were made
@@ -52,7 +52,7 @@ class Listed:
 def listed_of(model: UPMDP) -> Listed | None:
     """None for any other model. A ValueError if some environment is unlike the rest."""
     table = innermost(model._dynamics.table)
-    if not isinstance(table, FamilyTable):
+    if not isinstance(table, ToyTextTable):
         return None
     probes = np.empty((0, len(model.parameters))) if table.probes is None else table.probes
     if model.distribution is not None:

@@ -155,7 +155,7 @@ class ModelChoice:
             raise ValueError(f"{self.name} needs --initial: a state, or a CSV file of state and probability")
         if self.horizon is None and self.discount == 1:
             raise ValueError(f"{self.name} needs --horizon or --discount, to keep the return finite")
-        sources = [self.name, *filter(None, [scenario_file])]
+        sources: list[str | Path] = [self.name, *filter(None, [scenario_file])]
         model, *self.tables[:] = upmdp_gym.from_tables(
             *sources, initial=self.initial, columns=columns, **self._time
         )

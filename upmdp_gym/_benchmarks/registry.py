@@ -1,7 +1,10 @@
 """The registry of benchmarks. A model is built only when it is loaded."""
 
+from __future__ import annotations
+
 import difflib
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,7 +23,28 @@ from .zeroconf import zeroconf
 
 @dataclass(frozen=True)
 class Benchmark:
-    """What is known of a benchmark without building it, from `benchmarks()`. `time_limit` is in steps."""
+    """What is known of a benchmark without building it, as `benchmarks` lists it.
+
+    Attributes
+    ----------
+    name : str
+        What `load` and the command take. Its Gymnasium id is `upmdp/<name>`.
+    summary : str
+        The task, in a line.
+    n_states : int
+        The number of states, at its own size and with its own property.
+    n_parameters : int
+        The number of uncertain parameters.
+    time_limit : int
+        The steps after which its environment truncates an episode. A fitted policy seldom reaches it.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> toy = upmdp_gym.benchmarks()["Toy"]
+    >>> toy.summary, toy.n_states, toy.time_limit
+    ('reach the goal in two steps or one jump', 4, 10)
+    """
 
     name: str
     summary: str
@@ -113,23 +137,82 @@ _TABLE = (
 
 
 def benchmarks() -> dict[str, Benchmark]:
-    """The benchmarks by name. Each is also the Gymnasium environment `upmdp/<name>`."""
+    """List the built-in models, without building any.
+
+    Returns
+    -------
+    dict of str to Benchmark
+        By name. Each name works in `load`, and as the Gymnasium id `upmdp/<name>`.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> [name for name, benchmark in upmdp_gym.benchmarks().items() if benchmark.n_states < 10]
+    ['Toy', 'Chain']
+    """
     return {benchmark.name: benchmark for benchmark in _TABLE}
 
 
 def load(
     name: str,
     *,
-    property: str | None = None,
+    property: str | os.PathLike[str] | None = None,
     discount: float = 1.0,
     spread: float = 0.0,
     distribution: DistributionLike | None = None,
     horizon: int | None = None,
     **settings: Any,
 ) -> UPMDP:
-    """A benchmark by name, with its own property unless `property` gives one in PRISM syntax.
+    """Build a benchmark's model.
 
-    `settings` are its own keyword arguments, such as another size.
+    Parameters
+    ----------
+    name : str
+        One of the names in `benchmarks()`, such as "Toy" or "UAV-uniform", with or without "upmdp/".
+    property : str or path, optional
+        A property in PRISM's syntax, such as `'Pmax=? [F "goal"]'`, or a property file's path. Choose
+        among a file's properties with `robot.props#name` or `robot.props#2`. By default, the benchmark's
+        own.
+    discount : float, default 1.0
+        In (0, 1]: the probability of surviving each step. A `G` property takes no discount.
+    spread : float, default 0.0
+        In [0, 1): the share of the initial probability that is taken from the start, and divided evenly
+        among all other states.
+    distribution : dict or distribution, optional
+        In place of the benchmark's own. A dict whose keys are parameters' names, or tuples of names, and
+        are drawn independently. Each value is a SciPy distribution, a number, `choice(...)`, a function
+        of `(rng)` or `(rng, n)`, a table whose rows are resampled, or a `Distribution`. Without a dict,
+        one of those draws all the parameters.
+    horizon : int, optional
+        How many transitions count. By default all do.
+    **settings
+        The benchmark's own keywords, in place of those in its name:
+
+        - Consensus: `n` processes, at most 8, and `K`, which sets the walk's length;
+        - BRP: `N` chunks, with `MAX` retries for each;
+        - SAV2 and SAV4: an `n` by `n` grid, `tries` failed sends, and `B` moves without a report;
+        - Zeroconf: `K` probes;
+        - UAV: the wind's `bias`, such as "x-neg-bias".
+
+    Returns
+    -------
+    UPMDP
+        The model, with a distribution to `sample` from.
+
+    Raises
+    ------
+    ValueError
+        If there is no such benchmark, or it has no such setting.
+
+    Notes
+    -----
+    Consensus, BRP, SAV and Zeroconf need stormpy. They are built on first use, and then cached.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> upmdp_gym.load("Toy", discount=0.99)
+    <UPMDP Toy: Pmax=? [!"avoid" U "goal"], 4 states, 2 actions, 4 parameters>
     """
     known = benchmarks()
     benchmark = known.get(str(name).removeprefix("upmdp/"))

@@ -1,5 +1,7 @@
 """The Gymnasium environment of a model."""
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from itertools import accumulate
 from typing import Any
@@ -8,10 +10,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from .._arrays import Bools
+from .._arrays import Bools, Ints
 from .._benchmarks import load
 from .._model import UPMDP
-from .._scenarios import Focus
+from .._scenarios import Focus, ScenariosLike
 from .episodes import AVOIDED, GOAL, Episodes
 from .observations import Observer
 from .rendering import MODES, RENDER_FPS, Renderer
@@ -21,45 +23,100 @@ NO_RENDER_MODE = "render() shows nothing, because the environment was made witho
 
 
 class UPMDPEnv(gym.Env[Any, Any]):
-    """An uncertain parametric MDP whose parameters are drawn at every reset and hidden from the agent.
+    """A model's Gymnasium environment, whose parameters are drawn at each reset and hidden from the agent.
 
-    ## Description
-    Each step takes a single transition. The expected return of a policy, with no further
-    discounting, is its value in `certify.evaluate`, negated when minimising.
+    Each step is one transition. A policy's expected return, with no further discounting or shaping, is
+    its value in `certify.evaluate`, negated when minimising. The class has no time limit but the model's
+    horizon: `make` adds one.
 
-    ## Spaces
-    An action is an index; choosing a disabled one plays the first that is enabled.
-    `info["action_mask"]` (int8) and `action_masks()` (bool) say which are enabled.
-    The observation is the state's index, or with `observation="features"` its variables scaled to [0, 1].
+    Parameters
+    ----------
+    model : UPMDP or str
+        A model, or a benchmark's name such as "UAV-uniform".
+    observation : {"index", "features"}, default "index"
+        The agent sees the state's number, or its variables scaled to [0, 1].
+    scenarios : Scenarios, path, DataFrame, dict or array, optional
+        Each reset draws evenly from this set. By default it draws from the distribution.
+    focus : float, optional
+        A share in (0, 1], such as 0.2, to train for the worst environments. Four resets in five then draw
+        from that share of `scenarios` whose last 50 or so returns, without shaping, are worst. A reset
+        with a seed forgets the returns, so seed only the first. Such episodes are no fair sample: never
+        certify from their logs.
+    parameters : dict or array, optional
+        One scenario for every episode, in place of `scenarios`.
+    observe_parameters : bool, default False
+        Whether the observation is `{"state": ..., "scenario": ...}`, with the parameters as unscaled
+        float32.
+    shaping : bool or float, default False
+        Adds `shaping_gamma * potential(next) - potential(state)` to each reward. The potential is 1 at
+        the goal, and falls evenly with the fewest steps to it, to 0 just past the farthest state. It is
+        negated where the objective gains by staying away, and counts as 0 after termination. A number
+        scales it.
+    shaping_gamma : float, default 1.0
+        Your learner's discount, in (0, 1]. With it, shaping keeps the best policies the best.
+    render_mode : {"ansi", "rgb_array", "human"}, optional
+        Whether to render as text, as pictures or in a window. By default nothing is rendered.
+    property : str or path, optional
+        What is scored, in PRISM's syntax or as a property file. This and the next five change the model,
+        which by default keeps its own.
+    discount : float, optional
+        In (0, 1]: the probability of surviving each step.
+    spread : float, optional
+        In [0, 1): the share of episodes that start evenly among the states other than the start.
+    horizon : int, optional
+        How many transitions count. The episode is truncated there.
+    distribution : dict, optional
+        What resets draw from, as in `{"p": scipy.stats.beta(2, 5)}`, with every parameter named.
+    max_states : int, optional
+        The most states that a step bound in the property may make. Not for a benchmark's name.
+    **settings
+        With a benchmark's name, also its own keywords, such as `N=32` for BRP.
 
-    ## Rewards
-    +1 on reaching the goal when maximising its probability, and -1 when minimising. For a reward
-    property, each action's reward, negated when minimising. For `G`, +1 at the first step and -1 on
-    leaving the safe set, both negated when minimising.
+    Attributes
+    ----------
+    model : UPMDP
+        The model that is played, with the settings applied.
+    scenarios : Scenarios or None
+        The set that resets draw from. None if they draw from the distribution.
 
-    ## Start
-    A state drawn from `model.initial`. `reset(options={"parameters": {...}})` fixes one episode's
-    parameters. An episode that starts where it would end is over after one step.
+    Notes
+    -----
+    **Observation.** The state's number, in `Discrete(n_states)`. With `observation="features"`, a float32
+    `Box` with an entry in [0, 1] for each state variable.
 
-    ## End
-    At the goal; once it is out of every policy's reach; and, with probability `1 - model.discount`, at
-    any step. `info["is_success"]` then says whether the goal was reached, if that is what the
-    objective wants, or else whether it was not. For `G`, the goal is to leave the safe set. An episode
-    that misses a reward property's goal has a finite return, though the value is then infinite.
-    Before the end `info["is_success"]` is False, so an episode that any wrapper truncates is a failure.
-    At the model's horizon the environment truncates the episode itself, and the goal counts as not reached.
+    **Action.** A number in `Discrete(n_actions)`. Choosing a disabled action plays the first one that the
+    state enables.
 
-    ## Arguments
-    - `model`: a `UPMDP`, or a benchmark's name. Other keyword arguments go to `upmdp_gym.load`.
-    - `observation`: "index" or "features".
-    - `scenarios`: resets draw from this set, evenly. `info["scenario"]` is the position of the one drawn.
-    - `focus`: a share, such as 0.2. Four resets in five then draw from that share of `scenarios` whose recent
-      returns, without shaping, are worst. A reset with a seed forgets the returns.
-    - `parameters`: every episode has these.
-    - `observe_parameters`: the observation becomes `{"state": ..., "scenario": ...}`.
-    - `shaping`: True, or a scale. Adds a reward for nearing the goal, or for leaving it when that is
-      what the objective wants. A learner whose discount is `shaping_gamma` keeps its best policies.
-    - `render_mode`: one of `metadata["render_modes"]`.
+    **Rewards.** These are for maximising, and minimising negates them:
+
+    - `F`, `U` and `X`: +1 on reaching the goal.
+    - `G`: +1 at the first step, since a safe run may never end, and -1 on leaving the safe set.
+    - `R`: each action's reward. An episode that misses the goal has a finite return, even where the value
+      is infinite.
+
+    **Starting state.** Drawn from `model.initial`. An episode that starts where it would end is over
+    after one step.
+
+    **Episode end.** It terminates at the goal; in an avoided state; once the goal is out of every
+    policy's reach, unless rewards still count there; and at any step with probability `1 - discount`. For
+    `G`, the goal is to leave the safe set. It is truncated at the model's horizon, where the goal counts
+    as not reached.
+
+    **Info.**
+
+    - "action_mask": the enabled actions, as int8, for `action_space.sample`.
+    - "is_success", after a step: whether the episode has ended as the objective wants, which may be by
+      missing the goal. It is False before the end, so an episode that a wrapper truncates is a failure
+      under every objective.
+    - "scenario": the scenario's position, if it was drawn from a set.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> env = upmdp_gym.UPMDPEnv("Toy", parameters={"p00": 1, "p01": 0.5, "p10": 1, "p11": 0.5})
+    >>> observation, info = env.reset(seed=0)
+    >>> [env.step(0)[:3] for _ in range(2)]
+    [(1, 0.0, False), (2, 1.0, True)]
     """
 
     metadata: dict[str, Any] = {"render_modes": list(MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -72,9 +129,9 @@ class UPMDPEnv(gym.Env[Any, Any]):
         model: UPMDP | str,
         *,
         observation: str = "index",
-        scenarios: Any = None,
+        scenarios: ScenariosLike | None = None,
         focus: float | None = None,
-        parameters: Any = None,
+        parameters: ScenariosLike | None = None,
         observe_parameters: bool = False,
         shaping: bool | float = False,
         shaping_gamma: float = 1.0,
@@ -98,20 +155,45 @@ class UPMDPEnv(gym.Env[Any, Any]):
 
     @property
     def state(self) -> int:
-        """The current state's index."""
+        """The current state's number, whatever the agent observes."""
         if self._state < 0:
             raise gym.error.ResetNeeded("call reset() first")
         return self._state
 
     @property
     def parameters(self) -> dict[str, float]:
-        """This episode's parameters."""
+        """This episode's scenario, as a dict from the parameters' names to their values."""
         self.state  # noqa: B018
         return dict(zip(self.model.parameters, self._values.tolist(), strict=True))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Draw a scenario and a first state, and start an episode.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Fixes all that follows, and makes a `focus` forget its returns. By default the generator goes
+            on.
+        options : dict, optional
+            `{"parameters": {...}}` fixes this episode's scenario. Any other option is refused.
+
+        Returns
+        -------
+        observation : int, ndarray or dict
+            Of the first state.
+        info : dict
+            "action_mask", and "scenario" if that was drawn from a set.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> env = upmdp_gym.UPMDPEnv("Chain")
+        >>> observation, info = env.reset(seed=0, options={"parameters": {"p": 0.7}})
+        >>> observation, env.parameters
+        (0, {'p': 0.7})
+        """
         super().reset(seed=seed)
         episodes, rng = self._episodes, self.np_random
         if self._focus is not None:
@@ -131,7 +213,36 @@ class UPMDPEnv(gym.Env[Any, Any]):
         del info["is_success"]
         return self._observer.one(state, self._values), info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int | np.integer[Any] | Ints) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Take one transition.
+
+        Parameters
+        ----------
+        action : int
+            From 0 to `n_actions - 1`. A disabled action acts as the state's first enabled one.
+
+        Returns
+        -------
+        observation : int, ndarray or dict
+            Of the state that was reached.
+        reward : float
+            What the objective pays, negated when minimising, plus any shaping.
+        terminated : bool
+            Whether the run is decided, or was ended by the discount. Further steps change nothing.
+        truncated : bool
+            Whether the model's horizon is reached.
+        info : dict
+            "action_mask", "is_success", and "scenario" if that was drawn from a set.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> env = upmdp_gym.UPMDPEnv("Toy", parameters=[0.8, 1.0, 0.7, 0.6])
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(1)
+        >>> reward, terminated, bool(info["is_success"])
+        (1.0, True, True)
+        """
         before, objective = self.state, self.model._objective
         # The space's own check takes as long as the rest of the step.
         if not (
@@ -199,11 +310,23 @@ class UPMDPEnv(gym.Env[Any, Any]):
         return reward, model.discount == 1 or self.np_random.random() < model.discount
 
     def action_masks(self) -> Bools:
-        """(A,): the actions enabled now, for MaskablePPO."""
+        """Give the actions that are enabled now as (A,) Booleans, which is what MaskablePPO asks for."""
         mask: Bools = self.model.action_mask[self.state].copy()
         return mask
 
     def render(self) -> Any:
+        """Show the episode so far, in the environment's `render_mode`.
+
+        Pictures show the parameters, which the agent is not meant to see, so do not use them as
+        observations.
+
+        Returns
+        -------
+        str, ndarray or None
+            For "ansi", text with the last action and the state. For "rgb_array", a (height, width, 3)
+            picture in uint8. For "human", None: a window plays the pictures, or without a display each
+            step's text is printed.
+        """
         if self._renderer is None:
             gym.logger.warn(NO_RENDER_MODE)
             return None
@@ -211,6 +334,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
         return self._renderer.render()
 
     def close(self) -> None:
+        """Free the pictures, and close any window."""
         if self._renderer is not None:
             self._renderer.close()
 

@@ -8,6 +8,7 @@ from .csv_header import shown
 from .csv_numbers import is_number
 from .csv_table import CsvTable, read_table, write_table
 from .labels import STATISTIC, TOTAL, Labels, whole_numbers
+from .table_types import TableLike
 from .text import first_line, read_text
 from .unused_columns import Profile, Unused
 
@@ -21,6 +22,7 @@ __all__ = [
     "Labels",
     "Profile",
     "Rows",
+    "TableLike",
     "Unused",
     "Wanted",
     "are_telling",

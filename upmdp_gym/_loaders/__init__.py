@@ -6,12 +6,12 @@ from .storm import from_jani, from_prism, prism_source
 from .tables import from_tables
 from .terms import Term
 from .toy_text import from_gymnasium
-from .toy_text_table import FamilyTable
+from .toy_text_table import ToyTextTable
 
 __all__ = [
-    "FamilyTable",
     "ModelBuilder",
     "Term",
+    "ToyTextTable",
     "from_gymnasium",
     "from_jani",
     "from_prism",

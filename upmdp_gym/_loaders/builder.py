@@ -1,5 +1,7 @@
 """Small models written in Python."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -20,10 +22,30 @@ _ONLY_ACTION, _ONLY_REWARD = "next", "reward"
 
 
 class ModelBuilder:
-    """Collects transitions. States and actions are numbered in order of first mention.
+    """Write a small model in Python, one transition at a time.
 
-    A state is any hashable value. With `variables`, it is a tuple with a whole number, a bool or a
-    word for each, and a property can use them. A state with no action is absorbing.
+    Declare each `parameter`, `add` each action, and then `build`. A state is any hashable value, and one
+    with no action is absorbing. States and actions are numbered in the order of their first mention.
+
+    Parameters
+    ----------
+    name : str, default "model"
+        What messages and certificates call the model.
+    states : iterable, optional
+        States to number first, in this order. Others are added as they are mentioned.
+    variables : sequence of str, optional
+        Names that a property can use. Each state is then a tuple with a whole number, a bool or a word
+        for each. By default the one variable is `state`.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> builder = upmdp_gym.ModelBuilder("link")
+    >>> loss, jam = builder.parameter("loss"), builder.parameter("jam")
+    >>> builder.add("ready", "radio", {"delivered": 1 - loss, "lost": loss})
+    >>> builder.add("ready", "cable", {"delivered": 1 - jam, "lost": jam})
+    >>> builder.build(start="ready", goal=["delivered"])
+    <UPMDP link: Pmax=? [F "goal"], 3 states, 2 actions, 2 parameters>
     """
 
     def __init__(
@@ -38,7 +60,28 @@ class ModelBuilder:
         self._rewards: dict[str, dict[tuple[int, int], int]] = {}
 
     def parameter(self, name: str) -> Term:
-        """Declare a parameter."""
+        """Declare an uncertain parameter.
+
+        Parameters
+        ----------
+        name : str
+            What scenarios and distributions call it. The model's parameters are in the order of their
+            declaration.
+
+        Returns
+        -------
+        Term
+            To combine with numbers and other terms by `+`, `-`, `*` and `/`.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> builder = upmdp_gym.ModelBuilder()
+        >>> loss = builder.parameter("loss")
+        >>> builder.add("ready", {"delivered": 1 - loss, "lost": loss})
+        >>> builder.build(start="ready", goal=["delivered"]).parameters
+        ('loss',)
+        """
         return Term(self._nodes, self._nodes.parameter(name))
 
     def add(
@@ -48,10 +91,35 @@ class ModelBuilder:
         branches: Branches | None = None,
         reward: Term | float | Mapping[str, Term | float] | None = None,
     ) -> None:
-        """Enable `action` in `state`. `branches` maps each successor to its probability.
+        """Enable an action in a state, and say where it leads.
 
-        A Markov chain needs no actions: `add(state, branches)`. `reward` is what the step earns, or a
-        dict of that for each of several reward structures.
+        Parameters
+        ----------
+        state : hashable
+            The state in which the action is taken.
+        action : str or dict
+            The action's name. A Markov chain needs none: write `add(state, branches)`.
+        branches : dict, optional
+            From each successor to its probability, a number or a `Term`. In every scenario they must sum
+            to 1.
+        reward : float, Term or dict, optional
+            What the step earns; by default nothing. A dict such as `{"time": 1, "fuel": 2}` gives several
+            reward structures, and a lone reward is in the one called "reward".
+
+        Raises
+        ------
+        ValueError
+            If the state already has this action, or there is no branch.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> builder = upmdp_gym.ModelBuilder()
+        >>> loss = builder.parameter("loss")
+        >>> builder.add("ready", "radio", {"delivered": 1 - loss, "ready": loss}, reward=1)
+        >>> builder.add("ready", "courier", {"delivered": 1}, reward=5)
+        >>> builder.build(start="ready", goal=["delivered"], reward=True, maximise=False).action_names
+        ('radio', 'courier')
         """
         if branches is None and isinstance(action, Mapping):
             branches = action
@@ -86,15 +154,60 @@ class ModelBuilder:
         max_states: int | None = None,
         horizon: int | None = None,
     ) -> UPMDP:
-        """The model that scores a `property` in PRISM's syntax, or else the reaching of `goal`.
+        """Make the model, which scores a `property` or else the reaching of `goal`.
 
-        `start` is a state, or a dict of states' probabilities. `goal`, `avoid` and each of `labels` is
-        a list of states, or a function that tells whether a state belongs.
+        Parameters
+        ----------
+        start : hashable or dict
+            The first state, or a dict from states to their probabilities.
+        property : str or path, optional
+            A property in PRISM's syntax, such as `'Pmax=? [F "goal"]'`, or a property file's path. Choose
+            among a file's properties with `robot.props#name` or `robot.props#2`. It takes the place of
+            `goal`, `avoid`, `maximise` and `reward`.
+        labels : dict, optional
+            Named sets of states for a property to use. Each is a list of states, or a function that tells
+            whether a state belongs.
+        goal : list of states or callable, optional
+            The states to reach, which become the label "goal". The value is the probability of reaching
+            one before any of `avoid`.
+        avoid : list of states or callable, optional
+            The states that end a run as a failure, which become the label "avoid".
+        maximise : bool, optional
+            Whether a higher value is better. Without a property, the default is True.
+        reward : bool, default False
+            Whether the value is instead the expected sum of the first reward structure until `goal`. It
+            needs no goal, and rewards may be negative, if a `horizon` or a `discount` keeps the sum
+            finite.
+        distribution : dict or distribution, optional
+            A dict whose keys are parameters' names, or tuples of names, and are drawn independently. Each
+            value is a SciPy distribution, a number, `choice(...)`, a function of `(rng)` or `(rng, n)`, a
+            table whose rows are resampled, or a `Distribution`. Without a dict, one of those draws all
+            the parameters. By default there is none, and scenarios must be given.
+        discount : float, default 1.0
+            In (0, 1]: the probability of surviving each step. A `G` property takes no discount.
+        spread : float, default 0.0
+            In [0, 1): the share of the initial probability that is taken from the start, and divided
+            evenly among all other states.
+        max_states : int, optional
+            The most states that a step bound, or a controller's memory, may make; by default 10 million.
+        horizon : int, optional
+            How many transitions count. By default all do.
 
-        Without a property, every state is kept, and the value is the probability of reaching `goal`
-        before `avoid`, or with `reward=True` the expected reward until then. It is maximised unless
-        `maximise=False`. The two sets become the labels "goal" and "avoid". A reward needs no goal
-        if a `horizon` or a `discount` keeps its sum finite, and may then be negative.
+        Returns
+        -------
+        UPMDP
+            Without a property it keeps every state. With one, the states that decide the property become
+            absorbing, and those that lie only behind them are dropped.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> builder = upmdp_gym.ModelBuilder("queue", variables=["length"])
+        >>> arrival = builder.parameter("arrival")
+        >>> for n in range(1, 4):
+        ...     builder.add(n, {n + 1: arrival, n - 1: 1 - arrival}, reward=1)
+        >>> builder.build(start=1, labels={"full": [4]}, property='Rmin=? [F length=0 | "full"]')
+        <UPMDP queue: Rmin=? [F length=0 | "full"], 5 states, 1 actions, 1 parameters>
         """
         if property is None and goal is None:
             if not reward or (horizon is None and discount == 1):

@@ -1,15 +1,18 @@
 """`from_tables`: sampled MDPs as one model, whose parameters are their probabilities and rewards."""
 
+from __future__ import annotations
+
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Bools, Floats, Ints, pointers
 from .._dynamics import CONSTANT, PARAMETER, Dynamics, Expressions, Objective, Source
-from .._files import Labels
+from .._files import Labels, TableLike
 from .._model import UPMDP
 from .._scenarios import Scenarios, as_scenarios
 from .table_states import SUM, Numbering, check_start, read_start, state_caveats
@@ -21,21 +24,66 @@ MOST_NUMBERS = 50_000_000  # MDPs times the transitions and actions that any of 
 
 
 def from_tables(
-    *sources: Any,
-    initial: Any,
+    *sources: Sequence[ArrayLike] | TableLike,
+    initial: int | str | ArrayLike | Mapping[Any, float] | TableLike,
     discount: float = 1.0,
     horizon: int | None = None,
     columns: Mapping[str, str | None] | None = None,
 ) -> tuple[UPMDP, *tuple[Scenarios, ...]]:
-    """A model that maximises its return, and then one `Scenarios` for each source of sampled MDPs.
+    """Make one model of sampled MDPs that share their states and actions.
 
-    A source is a pair of arrays, P (N, S, A, S) and R (N, S, A) or like P. Or it is a CSV file or DataFrame
-    with a row for each transition of each MDP: `scenario, state, action, next_state, probability, reward`. A
-    single MDP needs no `scenario`. `columns` leads from these names to yours, as in `{"reward": "gain"}`.
+    Each MDP becomes a scenario, whose parameters are its probabilities and expected rewards. A policy's
+    value is its expected return, which is maximised.
 
-    `initial` is a state, an array (S,), a dict or Series by state, or a table of `state` and `probability`.
-    A `discount` below 1 or a `horizon` must keep the return finite. A state with no transitions ends a run.
-    The model's certificates name such states, those that no run reaches, and columns that are not used.
+    Parameters
+    ----------
+    *sources : (P, R), path, DataFrame or dict of columns
+        Each is a set of MDPs, such as one to fit on and one to certify on. It is a pair of arrays, P of
+        shape (N, S, A, S) and R of shape (N, S, A) or like P. Or it is a table with a row for each
+        transition of each MDP: `scenario, state, action, next_state, probability, reward`, or `idoutcome,
+        idstatefrom, idaction, idstateto, probability, reward`. A single MDP needs no `scenario`. States
+        and actions are numbers from 0, or names.
+    initial : int, str, array, dict, Series, path or DataFrame
+        Where runs start: a state, an array of S probabilities, a dict or Series of them by state, or a
+        table of `state` and `probability`.
+    discount : float, default 1.0
+        In (0, 1]. The first step's reward is not discounted. Without a horizon it must be below 1, to
+        keep the return finite.
+    horizon : int, optional
+        How many transitions count. By default all do.
+    columns : dict, optional
+        From the names above to those in your tables, as in `{"reward": "gain"}`. By default the usual
+        synonyms are recognised.
+
+    Returns
+    -------
+    model : UPMDP
+        With every transition that any of the MDPs has. It has no distribution.
+    *scenarios : Scenarios
+        One set for each source, in order.
+
+    Raises
+    ------
+    ValueError
+        If an action's probabilities do not sum to within 1e-5 of 1, or an MDP lacks an action that others
+        have in a state that it enters.
+
+    Notes
+    -----
+    Each action's probabilities are scaled to sum to 1. A state with no transitions ends a run. The
+    model's certificates name such states, those that no run reaches, and columns that are not used. A fit
+    ignores the transitions that none of its own MDPs has, so a test table cannot influence it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import upmdp_gym
+    >>> rng = np.random.default_rng(0)
+    >>> P, R = rng.dirichlet(np.ones(4), (30, 4, 2)), rng.uniform(-1, 1, (30, 4, 2))
+    >>> sources = (P[:10], R[:10]), (P[10:], R[10:])
+    >>> model, train, test = upmdp_gym.from_tables(*sources, initial=0, discount=0.9)
+    >>> model.n_states, len(train), len(test)
+    (4, 10, 20)
     """
     if not sources:
         raise ValueError("from_tables needs at least one source of MDPs")
@@ -76,7 +124,7 @@ def from_tables(
     return model, *map(model.scenarios, sets)
 
 
-def _check_size(layout: "_Layout", mdps: int) -> None:
+def _check_size(layout: _Layout, mdps: int) -> None:
     if len(layout.keys) > MOST_TRANSITIONS:
         raise ValueError(f"the tables are too large: the limit is {MOST_TRANSITIONS:,} different transitions")
     if mdps * (len(layout.keys) + len(layout.rows)) > MOST_NUMBERS:
@@ -113,7 +161,7 @@ class _Layout:
         )
         return *chances, *(f"r_{row // width}_{row % width}" for row in self.rows.tolist())
 
-    def model(self, name: str, start: Floats) -> "_TableModel":
+    def model(self, name: str, start: Floats) -> _TableModel:
         (size, width), parameters = (self.states.count, self.actions.count), self.parameters
         count, ends = len(parameters), np.ones(size, dtype=bool)
         ends[self.rows // width] = False

@@ -8,7 +8,22 @@ from .._dynamics import ADD, DIVIDE, MULTIPLY, SUBTRACT, ExpressionBuilder
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """An expression in parameters, from `ModelBuilder.parameter`. Combine terms and numbers with + - * /."""
+    """An expression in a model's parameters, for a probability or a reward.
+
+    Get one from `ModelBuilder.parameter`, and combine terms and numbers with `+`, `-`, `*` and `/`. A
+    term belongs to the builder that made it.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> builder = upmdp_gym.ModelBuilder()
+    >>> loss = builder.parameter("loss")
+    >>> both_lost = loss * loss
+    >>> builder.add("ready", {"lost": both_lost, "delivered": 1 - both_lost})
+    >>> model = builder.build(start="ready", goal=["delivered"])
+    >>> model.transition_matrix({"loss": 0.5}).toarray()[0].tolist()
+    [0.0, 0.25, 0.75]
+    """
 
     _nodes: ExpressionBuilder
     _node: int

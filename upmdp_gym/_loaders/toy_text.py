@@ -1,5 +1,7 @@
 """A family of Gymnasium environments that list their transitions in a table `P`, as a model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -12,10 +14,10 @@ from .._arrays import Bools, Floats, pointers
 from .._checks import one_of, whole
 from .._dynamics import Dynamics, Objective, Source
 from .._model import UPMDP, Validator
-from .._scenarios import DistributionLike, as_distribution, as_scenarios, checked_draw
+from .._scenarios import DistributionLike, ScenariosLike, as_distribution, as_scenarios, checked_draw
 from .factories import named_factory, parameter_names
 from .toy_text_checks import Replays, warn_of_idle_parameters
-from .toy_text_table import Family, FamilyTable, Structure, discover
+from .toy_text_table import Structure, ToyTextFamily, ToyTextTable, discover
 
 _PROBES = 32
 
@@ -24,7 +26,7 @@ def from_gymnasium(
     factory: Callable[..., gymnasium.Env[Any, Any]] | str,
     *,
     distribution: DistributionLike | None = None,
-    examples: Any = None,
+    examples: ScenariosLike | None = None,
     goal: Iterable[int] | None = None,
     avoid: Iterable[int] = (),
     start: int | None = None,
@@ -34,21 +36,78 @@ def from_gymnasium(
     score: str = "reach",
     horizon: float | None = None,
 ) -> UPMDP:
-    """The model of the environments `factory(**scenario)`, with their own state and action numbers.
+    """Make a model of Gymnasium environments that list their transitions in a table `P`.
 
-    `factory` may also be an id, whose keyword arguments are then the parameters. They are named by
-    `distribution` (a dict) or by `examples` (a dict of columns, a DataFrame or `Scenarios`). The possible
-    transitions are those of the examples and of a few draws; a scenario with any other is refused. A few of
-    the environments are also played, and refused if `step` or `reset` disagrees with the table.
+    FrozenLake, Taxi and CliffWalking are such. States and actions keep their numbers, so a policy for the
+    model plays in the original environment. For an environment with no table, use `Family`.
 
-    `score` says what a policy's value is:
+    Parameters
+    ----------
+    factory : callable or str
+        A function from the parameters, by keyword, to an environment. Or an environment's id, whose own
+        keyword arguments are then the parameters.
+    distribution : dict, optional
+        A dict whose keys are parameters' names, or tuples of names, and are drawn independently. Each
+        value is a SciPy distribution, a number, `choice(...)`, a function of `(rng)` or `(rng, n)`, a
+        table whose rows are resampled, or a `Distribution`. Either this or `examples` must name the
+        parameters.
+    examples : Scenarios, DataFrame, dict of columns or list of dicts, optional
+        Scenarios whose environments show the possible transitions, beside those of 32 draws from any
+        `distribution`.
+    goal : iterable of int, optional
+        The states to reach. By default, those that end an episode with a positive reward.
+    avoid : iterable of int, optional
+        States that count as a failure, as every other end does. With `score="return"`, `goal` and `avoid`
+        may name only states that end an episode.
+    start : int, optional
+        The first state, in place of the environment's `initial_state_distrib`.
+    maximise : bool, default True
+        Whether a higher value is better.
+    discount : float, default 1.0
+        In (0, 1]: the probability of surviving each step.
+    spread : float, default 0.0
+        In [0, 1): the share of the initial probability that is taken from the start, and divided evenly
+        among all other states.
+    score : {"reach", "success", "return"}, default "reach"
+        What a policy's value is:
 
-    - "return": the sum of the environment's own rewards, until it terminates or its time limit is reached;
-    - "success": the probability of reaching `goal` within that time limit;
-    - "reach": the probability of ever reaching `goal`, with no time limit.
+        - "reach": the probability of ever reaching `goal`, with no time limit;
+        - "success": the probability of reaching it within the environment's time limit;
+        - "return": the sum of the environment's own rewards, until it terminates or reaches that limit.
+    horizon : int, optional
+        How many transitions count, in place of the environment's time limit. `math.inf` counts all.
 
-    `goal` defaults to the states that end an episode with a positive reward. Other ends count as failures.
-    `horizon` replaces the time limit, and `math.inf` removes it.
+    Returns
+    -------
+    UPMDP
+        It makes and reads each scenario's own environment, so parameters may act in any way.
+
+    Raises
+    ------
+    ValueError
+        If there is no table, a wrapper could change the dynamics, or `step` or `reset` disagrees with the
+        table so that the value must be wrong.
+
+    Warns
+    -----
+    UserWarning
+        If a parameter never changes the table, or play departs from it where the value may still be
+        right.
+
+    Notes
+    -----
+    A scenario is refused if it has another start, other ends, or a transition that no example or draw
+    has. For a new transition, add that scenario to `examples`.
+
+    A few extreme scenarios are played against their tables, for 2,000 steps each. Passing is no proof,
+    since a small error in a probability goes unnoticed.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> lake = upmdp_gym.from_gymnasium("FrozenLake-v1", examples={"success_rate": [0.8]}, score="success")
+    >>> lake.n_states, lake.parameters, lake.horizon
+    (16, ('success_rate',), 100)
     """
     score = one_of("score", score, ("reach", "success", "return"))
     name, factory = named_factory(factory, "from_gymnasium")
@@ -57,7 +116,7 @@ def from_gymnasium(
     if distribution is not None:
         distribution = as_distribution(distribution, parameters)
         probes.append(checked_draw(distribution, np.random.default_rng(0), _PROBES, len(parameters)))
-    family = Family(factory, parameters, None if start is None else whole("start", start))
+    family = ToyTextFamily(factory, parameters, None if start is None else whole("start", start))
     tried = np.unique(np.concatenate(probes), axis=0)
     structure = discover(family, tried)
 
@@ -69,7 +128,7 @@ def from_gymnasium(
     states, actions = structure.shape
     rows, successors = np.divmod(structure.keys, states)
     dynamics = Dynamics(
-        FamilyTable(family, structure, probes=tried, check=replays),
+        ToyTextTable(family, structure, probes=tried, check=replays),
         pointers(np.bincount(rows, minlength=states * actions)),
         successors.astype(np.int32),
         np.arange(len(rows), dtype=np.int32),
@@ -83,7 +142,7 @@ def from_gymnasium(
     if score == "return":
         rewards["reward"] = np.arange(len(rows), structure.size, dtype=np.int32)
         objective = replace(objective, text=f"R{direction}=? [C]", reward=rewards["reward"], total=True)
-    model = _FamilyModel(
+    model = _ToyTextModel(
         name,
         dynamics,
         objective,
@@ -126,7 +185,7 @@ def _states(name: str, given: Iterable[int], structure: Structure) -> Bools:
     return mask
 
 
-class _FamilyValidator(Validator):
+class _ToyTextValidator(Validator):
     """Says why a scenario has no values, which the table can only mark with NaN."""
 
     def table(self, values: Floats, name: Callable[[int], str]) -> Floats:
@@ -134,7 +193,7 @@ class _FamilyValidator(Validator):
             return super().table(values, name)
         except ValueError:
             table = self._dynamics.table
-            if isinstance(table, FamilyTable):
+            if isinstance(table, ToyTextTable):
                 for index, row in enumerate(values):
                     try:
                         table.column(row)
@@ -143,9 +202,9 @@ class _FamilyValidator(Validator):
             raise
 
 
-class _FamilyModel(UPMDP):
+class _ToyTextModel(UPMDP):
     @cached_property
     def _validator(self) -> Validator:
-        return _FamilyValidator(
+        return _ToyTextValidator(
             *(self._validated or (self._dynamics, self._objective.reward)), self._is_signed
         )

@@ -10,7 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._checks import listing as in_words
 from .toy_text_play import compare
-from .toy_text_table import Family, Listing, Structure
+from .toy_text_table import Listing, Structure, ToyTextFamily
 
 _STEPS, _MOST_PLAYED = 2000, 5  # in each environment; environments, at first
 _BEYOND = 0.25  # of a parameter's range so far
@@ -24,7 +24,7 @@ class Replays:
     A disagreement is a ValueError where the value must be wrong, and a warning where it may be right.
     """
 
-    def __init__(self, family: Family, structure: Structure, probes: Floats) -> None:
+    def __init__(self, family: ToyTextFamily, structure: Structure, probes: Floats) -> None:
         self._family, self._structure, self._warned = family, structure, False
         self._low, self._high = probes.min(axis=0), probes.max(axis=0)
         places = dict.fromkeys([*probes.argmax(axis=0), *probes.argmin(axis=0), len(probes) // 2])
@@ -61,7 +61,7 @@ class Replays:
             warnings.warn(message, stacklevel=5)
 
 
-def warn_of_idle_parameters(family: Family, probes: Floats) -> None:
+def warn_of_idle_parameters(family: ToyTextFamily, probes: Floats) -> None:
     """Each parameter goes to its least and its greatest in `probes` (M, P), while the others stay."""
     bases = probes[np.unique(np.linspace(0, len(probes) - 1, _BASES).astype(int))]
     idle = [
@@ -79,7 +79,7 @@ def warn_of_idle_parameters(family: Family, probes: Floats) -> None:
         )
 
 
-def _matters(family: Family, base: Floats, place: int, column: Floats) -> bool:
+def _matters(family: ToyTextFamily, base: Floats, place: int, column: Floats) -> bool:
     with suppress(ValueError):  # the factory may refuse values that were not drawn together
         own = family.listing(base)
         others = (np.where(np.arange(len(base)) == place, end, base) for end in (column.max(), column.min()))

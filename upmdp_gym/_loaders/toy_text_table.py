@@ -52,7 +52,9 @@ class Listing:
 
 
 @dataclass(frozen=True)
-class Family:
+class ToyTextFamily:
+    """Makes each scenario's environment, and reads its table `P`."""
+
     factory: Callable[..., Any]
     parameters: tuple[str, ...]
     start: int | None
@@ -197,7 +199,7 @@ class Structure:
         return f"P[{row // self.shape[1]}][{row % self.shape[1]}] goes to state {successor}"
 
 
-def discover(family: Family, probes: Floats) -> Structure:
+def discover(family: ToyTextFamily, probes: Floats) -> Structure:
     """The union of the probes' transitions, those listed with probability 0 included."""
     if not len(probes):
         raise ValueError("examples needs at least one scenario")
@@ -244,10 +246,10 @@ class Check(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyTable:
+class ToyTextTable:
     """An expression table with an entry for each transition, read from each scenario's own environment."""
 
-    family: Family
+    family: ToyTextFamily
     structure: Structure
     # Each scenario's column; or, since it has few different numbers, those and where each goes.
     _known: dict[bytes, Floats | tuple[Floats, Ints]] = field(default_factory=dict)

@@ -40,7 +40,24 @@ class Model(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Logs:
-    """How often each transition was seen in each environment. From `model.logs` or `certify.collect`."""
+    """How often each transition was seen in each of several environments.
+
+    Read them with `model.logs`, or simulate them with `certify.collect`. `certify.from_logs` certifies a
+    policy on them, though the parameters were never measured. `len` counts the environments.
+
+    Attributes
+    ----------
+    environments : tuple of str
+        The environments' names.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> logs = certify.collect(model, [1, 1, 0, 0], model.sample(20, seed=0), episodes=50)
+    >>> len(logs), logs.transitions
+    (20, 1000)
+    """
 
     environments: tuple[str, ...]  # their names
     _model: Model
@@ -73,19 +90,67 @@ class Logs:
 
     @property
     def transitions(self) -> int:
-        """How many were logged, in all."""
+        """How many transitions were logged, in all environments together."""
         return int(self._counts.sum())
 
     def split(self, n: int, seed: int = 0) -> "tuple[Logs, Logs]":
-        """`n` environments chosen at random, and the rest."""
+        """Divide the environments at random, such as into those to fit on and those to certify on.
+
+        Parameters
+        ----------
+        n : int
+            How many environments go in the first part, from 0 to all.
+        seed : int, default 0
+            Fixes the division.
+
+        Returns
+        -------
+        chosen : Logs
+            The whole logs of `n` environments.
+        rest : Logs
+            Those of the others.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> logs = certify.collect(model, [1, 1, 0, 0], model.sample(20, seed=0), episodes=50)
+        >>> old, new = logs.split(5)
+        >>> len(old), len(new)
+        (5, 15)
+        """
         indices = self._identity.indices
         first, rest = (np.isin(indices, part.indices) for part in self._identity.split(n, seed))
         return self._take(np.flatnonzero(first)), self._take(np.flatnonzero(rest))
 
     def estimate(self) -> Scenarios:
-        """Each environment's likeliest parameters, to fit on. They remember these environments.
+        """Find each environment's likeliest parameters, to fit a policy on.
 
         A parameter that an environment's log says nothing of is estimated from all of them together.
+
+        Returns
+        -------
+        Scenarios
+            One for each environment. A policy that is fitted on them remembers these environments, and
+            `certify.from_logs` then refuses them.
+
+        Raises
+        ------
+        ValueError
+            If rewards depend on a parameter that no transition says anything of.
+
+        Notes
+        -----
+        Estimates are not the true parameters, so a certificate from them is not rigorous. Certify with
+        `certify.from_logs`.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> table = {"environment": ["a", "a"], "state": [0, 0], "action": [1, 1], "next_state": [2, 3]}
+        >>> logs = upmdp_gym.load("Toy").logs(table | {"count": [6, 4]})
+        >>> round(logs.estimate()[0]["p01"], 2)
+        0.6
         """
         model, outcomes = self._model, self._outcomes
         names = outcomes.table.parameters
@@ -105,7 +170,28 @@ class Logs:
         )
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a row for each distinct transition of each environment, with its count."""
+        """Write a row for each distinct transition of each environment, which `model.logs` reads back.
+
+        The columns are `environment, state, action, next_state, count`, with states and actions as
+        numbers. Logs that are in doubt get a last column, `upmdp_in_doubt`, which keeps that doubt.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced only once the new one is complete.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> logs = certify.collect(model, [1, 1, 0, 0], model.sample(3, seed=0), episodes=50)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "runs.csv")
+        ...     logs.to_csv(path)
+        ...     model.logs(path).transitions
+        150
+        """
         dynamics, counts = self._model._dynamics, self._counts
         choices, successors = np.divmod(self._outcomes.keys[counts.indices], dynamics.n_states)
         cells = np.column_stack([*np.divmod(choices, dynamics.n_actions), successors, counts.data]).tolist()

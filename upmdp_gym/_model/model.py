@@ -1,5 +1,7 @@
 """The uncertain parametric MDP."""
 
+from __future__ import annotations
+
 import math
 import os
 import warnings
@@ -14,9 +16,18 @@ from scipy import sparse
 from .._arrays import Bools, Floats, Ints
 from .._checks import whole, within
 from .._dynamics import Dynamics, Objective, Source
+from .._files import TableLike
 from .._logs import Logs, read_logs
 from .._properties import Question, read_question, reduced
-from .._scenarios import Distribution, DistributionLike, Origin, Scenarios, as_distribution, as_scenarios
+from .._scenarios import (
+    Distribution,
+    DistributionLike,
+    Origin,
+    Scenarios,
+    ScenariosLike,
+    as_distribution,
+    as_scenarios,
+)
 from .validation import Validator
 
 _HELD = 1 << 24  # a sample with more numbers than this is drawn again whenever it is used
@@ -29,12 +40,39 @@ MAX_HORIZON = 10_000_000
 class UPMDP:
     """An MDP whose transition probabilities depend on parameters, with an objective.
 
-    Get one from `upmdp_gym.load`, a loader or a `ModelBuilder`. It never changes.
+    Get one from `load`, `from_prism`, `from_jani`, `from_gymnasium`, `from_tables` or a `ModelBuilder`.
+    It never changes: `replace` gives one with other settings. In the shapes below it has S states, A
+    actions, V state variables and P parameters.
 
-    A policy is valued by what the property asks of runs that start in `initial`: a probability, or an
-    expected reward. Only `horizon` transitions count, if that is set, and every step is survived with
-    probability `discount`. `spread` is the share of the initial probability that is taken from the start and
-    divided evenly among all other states (under a step bound, those with all steps left).
+    Attributes
+    ----------
+    name : str
+        What messages and certificates call it.
+    distribution : Distribution or None
+        What `sample` and the environments draw the parameters from. None if scenarios must be given.
+    discount : float
+        The probability of surviving each step; 1 for no discount.
+    spread : float
+        The share of the initial probability that is taken from the start, and divided evenly among all
+        other states (under a step bound, those with all steps left).
+
+    Notes
+    -----
+    A policy's *value* in a scenario is what `objective` asks of runs that start in `initial`: a
+    probability, or an expected reward. Only `horizon` transitions count, if that is set. The first step's
+    reward is not discounted.
+
+    Choosing a disabled action plays the first one that the state enables. The environments and `certify`
+    agree on this, so a policy that ignores masks is certified as it runs.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> model.n_states, model.action_names, model.parameters
+    (4, ('step', 'jump'), ('p00', 'p01', 'p10', 'p11'))
+    >>> print(model.objective)
+    Pmax=? [!"avoid" U "goal"]
     """
 
     name: str
@@ -70,12 +108,12 @@ class UPMDP:
 
     @property
     def n_states(self) -> int:
-        """S: states are numbered from 0."""
+        """The number of states, S. They are numbered from 0."""
         return self._dynamics.n_states
 
     @property
     def n_actions(self) -> int:
-        """A: actions are numbered from 0, and a state may enable only some."""
+        """The number of actions, A. They are numbered from 0, and a state may enable only some."""
         return self._dynamics.n_actions
 
     @property
@@ -85,12 +123,12 @@ class UPMDP:
 
     @property
     def action_mask(self) -> Bools:
-        """(S, A): which actions are enabled. A disabled one acts as the state's first enabled one."""
+        """Which actions each state enables, as (S, A) Booleans. A disabled one acts as the first enabled."""
         return self._dynamics.action_mask
 
     @property
     def action_names(self) -> tuple[str, ...]:
-        """(A,): a name for each index. Where that varies with the state, ask `action_name`."""
+        """A name for each of the A actions. Where that varies with the state, ask `action_name`."""
         return self._dynamics.action_names
 
     @property
@@ -100,29 +138,29 @@ class UPMDP:
 
     @property
     def valuations(self) -> Ints:
-        """(S, V): each state's value of each of `variables`."""
+        """Each state's value of each of `variables`, as read-only (S, V) integers."""
         view = self._dynamics.valuations.view()
         view.flags.writeable = False
         return view
 
     @property
     def labels(self) -> dict[str, Bools]:
-        """Named sets of states, each (S,)."""
+        """The named sets of states that a property can use, each as (S,) Booleans."""
         return {name: states.copy() for name, states in self._dynamics.labels.items()}
 
     @property
     def objective(self) -> str:
-        """The property, as text."""
+        """The property that a policy is scored on, in PRISM's syntax."""
         return self._objective.text
 
     @property
     def goal(self) -> Bools:
-        """(S,): the states whose reaching is scored."""
+        """The states whose reaching is scored, as (S,) Booleans. For `G`, those outside the safe set."""
         return self._objective.goal
 
     @property
     def avoid(self) -> Bools:
-        """(S,): the states that end a run without reaching the goal."""
+        """The states that end a run without reaching the goal, as (S,) Booleans."""
         return self._objective.avoid
 
     @property
@@ -142,7 +180,7 @@ class UPMDP:
 
     @cached_property
     def initial(self) -> Floats:
-        """(S,): the initial distribution."""
+        """The probability of starting in each state, (S,), with any `spread` included."""
         others = self._start == 0
         if self._all_steps_left is not None:
             others &= self._all_steps_left
@@ -153,7 +191,28 @@ class UPMDP:
         return initial
 
     def action_name(self, state: int, action: int) -> str:
-        """What an enabled action is called in one state."""
+        """Say what an enabled action is called in one state.
+
+        In a model from a file, one number can stand for different actions in different states.
+
+        Parameters
+        ----------
+        state : int
+            The state's number.
+        action : int
+            The number of an action that it enables.
+
+        Returns
+        -------
+        str
+            The action's name there.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> upmdp_gym.load("Toy").action_name(0, 1)
+        'jump'
+        """
         return self._dynamics.action_name(state, action)
 
     def replace(
@@ -165,12 +224,59 @@ class UPMDP:
         distribution: DistributionLike | None = None,
         max_states: int | None = None,
         horizon: float | None = None,
-    ) -> "UPMDP":
-        """The same model with other settings, or with another property: its text, or a property file.
+    ) -> UPMDP:
+        """Give the same model with other settings, or with another property.
 
-        Another property can keep other states, and so can a step-bounded one when `spread` changes
-        from or to 0. `max_states` limits how many a step bound may make. `horizon` keeps the states as they
-        are; `math.inf` removes it.
+        Whatever is not given stays as it is.
+
+        Parameters
+        ----------
+        property : str or path, optional
+            A property in PRISM's syntax, such as `'Pmax=? [F "goal"]'`, or a property file's path. Choose
+            among a file's properties with `robot.props#name` or `robot.props#2`.
+        discount : float, optional
+            In (0, 1]: the probability of surviving each step. A `G` property takes no discount.
+        spread : float, optional
+            In [0, 1): the share of the initial probability that is taken from the start, and divided
+            evenly among all other states.
+        distribution : dict or distribution, optional
+            A dict whose keys are parameters' names, or tuples of names, and are drawn independently. Each
+            value is a SciPy distribution, a number, `choice(...)`, a function of `(rng)` or `(rng, n)`, a
+            table whose rows are resampled, or a `Distribution`. Without a dict, one of those draws all
+            the parameters.
+        max_states : int, optional
+            The most states that a step bound, or a controller's memory, may make. It starts at 10
+            million.
+        horizon : int, optional
+            How many transitions count, up to 10 million. `math.inf` removes the horizon.
+
+        Returns
+        -------
+        UPMDP
+            A new model. This one is unchanged.
+
+        Warns
+        -----
+        UserWarning
+            If the property renumbers states that an outside environment or table shows by their numbers.
+
+        Notes
+        -----
+        Another property can keep other states, and so can a step-bounded one when `spread` changes from
+        or to 0. A policy for the old model then does not fit the new one. A horizon keeps the states as
+        they are.
+
+        Certificates from draws that resample a table are about that table only, and are not rigorous.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> toy = upmdp_gym.load("Toy")
+        >>> hurried = toy.replace(horizon=1, discount=0.99)
+        >>> hurried.horizon, hurried.n_states, toy.horizon
+        (1, 4, None)
+        >>> toy.replace(property='Pmax=? [F<=1 "goal"]').variables
+        ('state', 'steps_left')
         """
         model = self
         spread = self.spread if spread is None else within("spread", spread, 0, 1, "[)")
@@ -210,30 +316,156 @@ class UPMDP:
         )
 
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
-        """Scenarios `start` to `start + n - 1` of a seed's stream; without a seed, of a new stream.
+        """Draw independent scenarios from the model's distribution.
 
-        A seed and a position fix a scenario, whichever call draws it.
+        Parameters
+        ----------
+        n : int
+            How many, from 1 to 100 million.
+        seed : int, optional
+            Names an endless stream of scenarios. By default a new one is chosen, and kept in the result's
+            `origin`.
+        start : int, default 0
+            The position in that stream of the first scenario.
+
+        Returns
+        -------
+        Scenarios
+            The stream's scenarios `start` to `start + n - 1`.
+
+        Raises
+        ------
+        ValueError
+            If the model has no distribution, or a draw does not give valid probabilities.
+
+        Notes
+        -----
+        A seed and a position fix a scenario, whichever call draws it. So `sample(2000, seed=0)` contains
+        `sample(200, seed=0)`: for scenarios that a policy has not seen, take another seed or a later
+        `start`. A very large sample is drawn, and checked, in parts as it is used.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> train = model.sample(200, seed=0)
+        >>> model.sample(2000, seed=0, start=200)
+        <2,000 scenarios: draws 200 to 2,199 of seed 0>
+        >>> model.sample(1, seed=0, start=7)[0] == train[7]
+        True
         """
         return sample_of(self, n, seed, start)
 
-    def scenarios(self, given: Any) -> Scenarios:
-        """Validated scenarios from a CSV path, a DataFrame, an (N, P) array, or dicts by column or by row."""
+    def scenarios(self, given: ScenariosLike) -> Scenarios:
+        """Read measured or chosen parameter values, and check that they are valid for this model.
+
+        Parameters
+        ----------
+        given : Scenarios, path, DataFrame, dict, list or array
+            A `Scenarios`, a CSV file's path, a DataFrame, a dict of columns, a list of dicts, or an (N,
+            P) array whose columns follow the parameters' order. A dict of numbers is one scenario. A file
+            or a DataFrame may have other columns too.
+
+        Returns
+        -------
+        Scenarios
+            With its columns in the order of `parameters`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is missing or not finite, a probability is outside [0, 1], or an action's
+            probabilities do not sum to 1. Up to 1e-9 counts as rounding.
+
+        Notes
+        -----
+        A certificate holds only if the rows are independent draws from the environments that the policy
+        will meet. A regular grid, or rows that look like copies, make it not rigorous. Other dependence
+        can go unnoticed.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> measured = model.scenarios({"p00": [0.8, 0.7], "p01": [0.5, 0.4], "p10": 0.7, "p11": 0.6})
+        >>> measured[1]
+        {'p00': 0.7, 'p01': 0.4, 'p10': 0.7, 'p11': 0.6}
+        """
         scenarios = as_scenarios(given, self.parameters)
         for part in scenarios._chunks(len(self._dynamics.table)):
             self._table(part)
         return scenarios
 
-    def logs(self, given: Any, *, columns: Mapping[str, str | None] | None = None) -> Logs:
-        """Logged transitions, from a CSV path, a DataFrame or a dict of columns.
+    def logs(self, given: TableLike, *, columns: Mapping[str, str | None] | None = None) -> Logs:
+        """Read transitions that were logged in environments whose parameters are unknown.
 
-        A row is `environment, state, action, next_state`, and optionally `count`. A state is its number, or
-        its variables (`x, y` and `next_x, next_y`). An action is its number or its name. `columns` leads
-        from these names to yours, as in `{"count": "k"}`; `{"count": None}` says that no column is that.
+        Any policy may have been logged, and logging may have stopped at any time.
+
+        Parameters
+        ----------
+        given : path, DataFrame or dict of columns
+            A table with the columns `environment, state, action, next_state`. It may have a `count` for
+            each row, and `episode` and `step` to give the rows' order. A state is its number, or its
+            variables (`x, y` and `next_x, next_y`). An action is its number or its name. A CSV file may
+            be packed with gzip.
+        columns : dict, optional
+            From those names to yours, as in `{"count": "k"}`. `{"count": None}` says that each row is one
+            transition. By default the usual synonyms are recognised.
+
+        Returns
+        -------
+        Logs
+            The counts in each environment.
+
+        Raises
+        ------
+        ValueError
+            If a column is missing, or a row has a transition that the model forbids.
+
+        Notes
+        -----
+        Each name must be one environment, whose parameters stay the same throughout its log. Leave out no
+        transition and no environment for how it went. Signs of a change, or of copied environments, make
+        a certificate not rigorous, but the tests for them can miss one.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> table = {
+        ...     "environment": ["north", "north", "south"],
+        ...     "state": [0, 0, 0],
+        ...     "action": ["jump", "jump", "step"],
+        ...     "next_state": [2, 3, 1],
+        ...     "k": [6, 4, 5],
+        ... }
+        >>> logs = upmdp_gym.load("Toy").logs(table, columns={"count": "k"})
+        >>> logs.environments, logs.transitions
+        (('north', 'south'), 15)
         """
         return read_logs(self, given, columns)
 
-    def transition_matrix(self, parameters: Any) -> sparse.csr_array:
-        """(S * A, S) for one scenario, undiscounted. Row `s * A + a` is empty where a is disabled."""
+    def transition_matrix(self, parameters: ScenariosLike) -> sparse.csr_array:
+        """Give the transition probabilities in one scenario, with no discount.
+
+        Parameters
+        ----------
+        parameters : dict or array
+            A value for each parameter, by name or in the model's order.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Of shape (S * A, S). Row `s * A + a` is the distribution of the next state after action `a` in
+            state `s`, and is empty where that action is disabled.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> matrix = model.transition_matrix({"p00": 0.75, "p01": 0.5, "p10": 0.7, "p11": 0.6})
+        >>> matrix.toarray()[:2].tolist()
+        [[0.0, 0.75, 0.0, 0.25], [0.0, 0.0, 0.5, 0.5]]
+        """
         dynamics = self._dynamics
         matrix = sparse.csr_array(
             (self._column(parameters)[dynamics.expressions], dynamics.successors, dynamics.indptr),
@@ -276,18 +508,18 @@ class UPMDP:
         chunks = scenarios._chunks(len(self._dynamics.table))
         return self._is_signed and any(self._validator.negative(self._table(part)).any() for part in chunks)
 
-    def _as_fitted(self, scenarios: Scenarios) -> "tuple[UPMDP, Scenarios]":
+    def _as_fitted(self, scenarios: Scenarios) -> tuple[UPMDP, Scenarios]:
         """The model and the training scenarios that a fit works on. Its states and actions are these."""
         return self, scenarios
 
-    def _column(self, parameters: Any) -> Floats:
+    def _column(self, parameters: ScenariosLike) -> Floats:
         """(E,): the same for a single scenario, given in any form."""
         scenarios = as_scenarios(parameters, self.parameters)
         if len(scenarios) != 1:
             raise ValueError(f"expected one value for each parameter; got {len(scenarios):,} scenarios")
         return self._table(scenarios)[:, 0]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "UPMDP":
+    def __deepcopy__(self, memo: dict[int, Any]) -> UPMDP:
         # Gymnasium deep-copies an environment's arguments, and a model is large and never changes.
         return self
 

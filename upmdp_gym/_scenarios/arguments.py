@@ -53,13 +53,21 @@ class Options(Distribution):
         return f"choice({listing([repr(option) for option in self.options])})"
 
 
-def choice(*options: Any) -> Distribution:
-    """The distribution that draws evenly among its arguments, which reach a family's factory as they are.
+def choice(*options: object) -> Distribution:
+    """Make the distribution that draws evenly among its arguments.
+
+    They reach a family's factory as they are.
 
     Parameters
     ----------
-    *options
-        Numbers, Booleans, strings or any other objects. A model's parameters take only numbers.
+    *options : object
+        Numbers, Booleans, strings or any other objects, each as an argument of its own. A model's
+        parameters take only numbers.
+
+    Returns
+    -------
+    Distribution
+        For one parameter: a value in the dict that is passed as `distribution=`.
 
     Examples
     --------

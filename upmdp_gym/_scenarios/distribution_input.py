@@ -3,19 +3,33 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from .._checks import listing
 from .arguments import Options
 from .distribution_parts import Constant, FromFunction, FromSciPy, Product, Resampled
-from .distributions import Distribution, DistributionLike, check_draws
-from .scenario_input import as_scenarios, real_numbers
+from .distributions import Distribution, check_draws
+from .scenario_input import ScenariosLike, as_scenarios, real_numbers
 from .scenarios import Scenarios
+
+
+class _FrozenSciPy(Protocol):
+    def rvs(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class _NewSciPy(Protocol):
+    def sample(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+# A dict leads from names, or tuples of names, to any of the others. SciPy's `gaussian_kde` is callable.
+DistributionLike: TypeAlias = (
+    Mapping[Any, Any] | Distribution | _FrozenSciPy | _NewSciPy | Callable[..., Any] | ScenariosLike
+)
 
 
 def as_distribution(

@@ -1,6 +1,6 @@
 """Distributions over a model's parameters."""
 
-from typing import Any, TypeAlias
+from __future__ import annotations
 
 import numpy as np
 
@@ -10,22 +10,56 @@ _TRIAL = 128  # rows in each of the draws that try out a user's code
 
 
 class Distribution:
-    """Draws parameter vectors. A subclass defines `draw`, and must be picklable."""
+    """The base class of distributions over parameters.
+
+    A model's `distribution` is one. To write your own, define `draw` in a subclass that can be pickled,
+    and pass an instance as `distribution=`. A dict of SciPy distributions, or a function of a generator,
+    is often enough.
+
+    Notes
+    -----
+    A few trial draws refuse a subclass that ignores its generator, or whose rows are all equal or sorted.
+    They cannot show that the rows are independent, which every certificate assumes.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> class Weather(upmdp_gym.Distribution):
+    ...     def draw(self, rng, n):
+    ...         return rng.uniform(0.5, 0.9, (n, 1)).repeat(4, axis=1)
+    >>> model = upmdp_gym.load("Toy", distribution=Weather())
+    >>> scenario = model.sample(1, seed=0)[0]
+    >>> scenario["p00"] == scenario["p11"]
+    True
+    """
 
     def draw(self, rng: np.random.Generator, n: int) -> Floats:
-        """(n, P): independent rows, with columns in the order of the model's parameters.
+        """Draw independent parameter vectors.
 
-        All randomness must come from `rng`.
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of all randomness.
+        n : int
+            How many to draw.
+
+        Returns
+        -------
+        ndarray of float, shape (n, P)
+            A row for each draw, with its columns in the order of the model's parameters.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import upmdp_gym
+        >>> upmdp_gym.load("Toy").distribution.draw(np.random.default_rng(0), 3).shape
+        (3, 4)
         """
         raise NotImplementedError
 
     def _resamples(self) -> tuple[str, str]:
         """The `source` and `content` of its draws' origin, which are empty unless it resamples a table."""
         return "", ""
-
-
-# A SciPy distribution, a number, a function, a table, or a dict of those. They share no type.
-DistributionLike: TypeAlias = Any
 
 
 def checked_draw(distribution: Distribution, rng: np.random.Generator, n: int, n_parameters: int) -> Floats:

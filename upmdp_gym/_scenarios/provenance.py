@@ -15,7 +15,25 @@ LOGGED = "logs "  # begins the content of a table of logs
 
 @dataclass(frozen=True)
 class Origin:
-    """A stream of scenarios: the draws of `seed`, or if that is None the rows of the table `source`."""
+    """A stream of scenarios: the draws of a seed, or the rows of a table.
+
+    Get one from `scenarios.origin`.
+
+    Attributes
+    ----------
+    seed : int or None
+        The seed of the draws. None for a table's rows.
+    source : str
+        The table's name, for people. With a seed, it names the table that the draws resample, if any.
+    content : str
+        What tells that table from others, usually a hash of its values. Empty if there is no table.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> upmdp_gym.load("Toy").sample(5, seed=3).origin
+    Origin(seed=3, source='', content='')
+    """
 
     seed: int | None = None
     source: str = ""  # a table's name, for people; with a seed, the table that the draws resample
@@ -33,9 +51,31 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Provenance:
-    """Which members of a stream a set of scenarios holds, with a digest of each one's values.
+    """Which members of a stream a set of scenarios holds.
 
-    Get one from `scenarios.provenance`, or from a policy's `training`.
+    A fitted policy keeps this in its `training`, so that a certificate can refuse the scenarios that it
+    has seen. A set has it as `scenarios.provenance`. `len` counts the scenarios, and `str` describes
+    them.
+
+    Attributes
+    ----------
+    origin : Origin
+        The seed's stream, or the table.
+    indices : ndarray of int, shape (N,)
+        Each scenario's position there.
+    digests : ndarray of uint64, shape (N,)
+        A hash of each scenario's values, which ignores the columns' order and the last digits.
+
+    Notes
+    -----
+    It also holds the values of up to 8 parameters, by which rounded copies are recognised. So mind who
+    gets a policy that was fitted on private measurements.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> print(upmdp_gym.load("Toy").sample(200, seed=0).provenance)
+    draws 0 to 199 of seed 0
     """
 
     origin: Origin

@@ -1,17 +1,21 @@
 """Turns the forms in which users give parameter values into `Scenarios`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import Floats
 from .._checks import listing
+from .._files import TableLike
 from .arguments import Kinds, as_stored, worded
 from .scenario_file import read_scenarios
 from .scenarios import Scenarios
+
+ScenariosLike: TypeAlias = Scenarios | TableLike | Sequence[Mapping[str, Any]] | ArrayLike
 
 
 def as_scenarios(given: Any, parameters: tuple[str, ...], kinds: Kinds | None = None) -> Scenarios:

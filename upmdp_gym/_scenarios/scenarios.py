@@ -1,5 +1,7 @@
 """Sets of parameter values that know where they came from."""
 
+from __future__ import annotations
+
 import hashlib
 import os
 from collections.abc import Iterator, Sequence
@@ -52,11 +54,35 @@ def draw(distribution: Distribution, n_parameters: int, seed: int, indices: Ints
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenarios:
-    """Parameter values, one row a scenario. Make them with `model.sample` or `model.scenarios`.
+    """Parameter values, with a row for each scenario, that know where they came from.
 
-    `scenarios[i]` is a dict from parameter names to values. A slice or an index array gives a subset
-    that keeps its provenance: `origin` is the stream, and `indices` the positions in it.
-    A large sample is drawn part by part as it is used.
+    Get them from `sample` or `scenarios` of a model or a family. `len` counts them. `scenarios[i]` is a
+    dict from the parameters' names to their values, and iterating gives such dicts. A slice, an index
+    array or a mask gives a subset that keeps its provenance.
+
+    Attributes
+    ----------
+    parameters : tuple of str
+        The P parameters' names, in the order of the columns of `values`.
+    origin : Origin
+        The seed's stream, or the table, that they are from.
+    indices : ndarray of int, shape (N,)
+        Each scenario's position there.
+
+    Notes
+    -----
+    By their provenance, a certificate refuses scenarios that the policy was fitted on. A subset that was
+    picked by an index array or a mask, or sliced from a sorted table, may not be a fair sample, so a
+    certificate from it is not rigorous. `split` divides a set fairly.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> scenarios = upmdp_gym.load("Toy").sample(200, seed=0)
+    >>> scenarios.values.shape, list(scenarios[0])
+    ((200, 4), ['p00', 'p01', 'p10', 'p11'])
+    >>> scenarios[10:20]
+    <10 scenarios: draws 10 to 19 of seed 0>
     """
 
     parameters: tuple[str, ...]
@@ -70,7 +96,7 @@ class Scenarios:
     _pool: Provenance | None = None  # the scenarios that they were picked from, if known
     _flaw: str = ""  # why they, and so every part of them, may not be a fair sample
     _unused: tuple[str, ...] = ()  # the other columns of the table that they were read from
-    _identity: "Scenarios | None" = None  # what these are estimates of, which is what a policy remembers
+    _identity: Scenarios | None = None  # what these are estimates of, which is what a policy remembers
     _kinds: Kinds | None = None  # the parameters of a family that are not floats
 
     def __post_init__(self) -> None:
@@ -89,7 +115,7 @@ class Scenarios:
         source: str,
         lines: Ints | None = None,
         unused: tuple[str, ...] = (),
-    ) -> "Scenarios":
+    ) -> Scenarios:
         digests, picked, flaw = digest(values), _PICKED_COLUMN in unused, ""
         if picked or _RESAMPLED_COLUMN in unused:
             how = "picked from a larger set" if picked else "resampled from a table"
@@ -113,7 +139,11 @@ class Scenarios:
 
     @property
     def values(self) -> Floats:
-        """(N, P), read-only. Columns follow `parameters`."""
+        """The values as a read-only (N, P) array, whose columns follow `parameters`.
+
+        A very large sample is drawn again each time. A `choice` among things that are not numbers is
+        stored as the option's position.
+        """
         if isinstance(self._store, Distribution):
             assert self.origin.seed is not None
             values = draw(self._store, len(self.parameters), self.origin.seed, self.indices)
@@ -157,8 +187,8 @@ class Scenarios:
     @overload
     def __getitem__(self, key: int) -> dict[str, Any]: ...
     @overload
-    def __getitem__(self, key: slice | Sequence[int] | Ints | Bools) -> "Scenarios": ...
-    def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> "dict[str, Any] | Scenarios":
+    def __getitem__(self, key: slice | Sequence[int] | Ints | Bools) -> Scenarios: ...
+    def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> dict[str, Any] | Scenarios:
         if isinstance(key, int | np.integer):
             return named(self.parameters, self._take(np.array([key])).values[0].tolist(), self._kinds)
         if not isinstance(key, slice):
@@ -179,8 +209,30 @@ class Scenarios:
     def __repr__(self) -> str:
         return f"<{len(self):,} scenarios: {describe(self.origin, self.indices)}>"
 
-    def split(self, n: int, seed: int = 0) -> "tuple[Scenarios, Scenarios]":
-        """`n` scenarios chosen at random, and the rest."""
+    def split(self, n: int, seed: int = 0) -> tuple[Scenarios, Scenarios]:
+        """Divide the scenarios at random, such as into those to fit on and those to certify on.
+
+        Parameters
+        ----------
+        n : int
+            How many go in the first part, from 0 to all.
+        seed : int, default 0
+            Fixes the division.
+
+        Returns
+        -------
+        chosen : Scenarios
+            `n` of them, in their original order.
+        rest : Scenarios
+            The others, likewise.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> train, unseen = upmdp_gym.load("Toy").sample(500, seed=0).split(100)
+        >>> len(train), len(unseen)
+        (100, 400)
+        """
         if whole("n", n) > len(self):
             raise ValueError(f"cannot split {n:,} scenarios off a set of {len(self):,}")
         rng = np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=(_SPLITS,)))
@@ -188,9 +240,28 @@ class Scenarios:
         return self._take(np.sort(order[:n])), self._take(np.sort(order[n:]))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a column for each parameter, fully or not at all. `model.scenarios` reads it back exactly.
+        """Write a column for each parameter, which `scenarios` of a model or a family reads back exactly.
 
-        A set that was picked or resampled gets a last column that says so.
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced only once the new one is complete.
+
+        Notes
+        -----
+        A set that may not be a fair sample gets a last column of ones, `upmdp_v2_picked` or
+        `upmdp_v2_resampled`, which keeps that doubt when the file is read.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "measured.csv")
+        ...     model.sample(5, seed=0).to_csv(path)
+        ...     model.scenarios(path)
+        <5 scenarios: rows 0 to 4 of measured.csv>
         """
         if not self.parameters:
             raise ValueError("these scenarios have no parameters to write")
@@ -205,7 +276,7 @@ class Scenarios:
             return None
         return self.parameters[int(ordered.argmax())]
 
-    def _pick(self, key: slice | Ints, flaw: str) -> "Scenarios":
+    def _pick(self, key: slice | Ints, flaw: str) -> Scenarios:
         """A part that may have been chosen for its values."""
         pool = self._pool
         if pool is None and isinstance(self._store, Distribution):  # too many to draw: positions must do
@@ -214,18 +285,18 @@ class Scenarios:
             pool = self.provenance
         return replace(self._take(key), _picked=True, _pool=pool, _flaw=self._flaw or flaw)
 
-    def _take(self, key: slice | Ints) -> "Scenarios":
+    def _take(self, key: slice | Ints) -> Scenarios:
         store = self._store if isinstance(self._store, Distribution) else self._store[key]
         identity = None if self._identity is None else self._identity._take(key)
         return replace(self, indices=self.indices[key], _store=store, _identity=identity)
 
-    def _held(self) -> "Scenarios":
+    def _held(self) -> Scenarios:
         """The same set with its values in memory."""
         if not isinstance(self._store, Distribution):
             return self
         return replace(self, _store=self.values, _drawn=(self._store, self.parameters))
 
-    def _stream(self) -> "Scenarios | None":
+    def _stream(self) -> Scenarios | None:
         """The same set without its values, if they can be drawn again."""
         if isinstance(self._store, Distribution):
             return self
@@ -237,7 +308,7 @@ class Scenarios:
         """How many scenarios it costs to get any one of them."""
         return block_size(len(self.parameters)) if isinstance(self._store, Distribution) else 1
 
-    def _chunks(self, width: int = 0) -> "Iterator[Scenarios]":
+    def _chunks(self, width: int = 0) -> Iterator[Scenarios]:
         """Consecutive parts, small enough for an array with `width` numbers a scenario."""
         step = max(8, _CHUNK // max(1, width, len(self.parameters)) // 8 * 8)
         return (self._take(slice(start, start + step)) for start in range(0, len(self), step))

@@ -1,35 +1,89 @@
 """The Gymnasium environment of a family: domain randomisation."""
 
+from __future__ import annotations
+
 from contextlib import closing
-from typing import Any
+from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
 from .._layers import step_limit
-from .._scenarios import Focus, Scenarios, checked_draw, focus_for, named
+from .._scenarios import Focus, Scenarios, ScenariosLike, checked_draw, focus_for, named
 from .family import Family
 
 _EXAMPLES = 8  # environments whose spaces are compared at the start
 
 
 class FamilyEnv(gym.Env[Any, Any]):
-    """Each reset closes the last environment and makes another: from `scenarios` evenly, or from a draw.
+    """The Gymnasium environment of a family, whose every reset makes one for another scenario.
 
-    `parameters` fixes every episode's, and `reset(options={"parameters": {...}})` one episode's. Other
-    options go to the environment. To render, let the factory set a `render_mode`. `info["scenario"]` is the
-    position in `scenarios`, and `action_masks()` is there if the factory's environments have it.
+    This is domain randomisation. `make(family)` gives it with a spec.
 
-    `focus` is a share, such as 0.2. Four resets in five then draw from that share of `scenarios` whose recent
-    returns are lowest. A reset with a seed forgets the returns.
+    Parameters
+    ----------
+    family : Family
+        The factory, and the distribution of its parameters.
+    scenarios : Scenarios, path, DataFrame, dict or array, optional
+        Each reset draws evenly from this set. By default it draws from the distribution.
+    focus : float, optional
+        A share in (0, 1], such as 0.2, to train for the worst environments. Four resets in five then draw
+        from that share of `scenarios` whose last 50 or so returns, without shaping, are worst. A reset
+        with a seed forgets the returns, so seed only the first. Such episodes are no fair sample: never
+        certify from their logs.
+    parameters : dict or array, optional
+        One scenario for every episode, in place of `scenarios`.
+
+    Attributes
+    ----------
+    family : Family
+        As given.
+    scenarios : Scenarios or None
+        The set that resets draw from. None if they draw from the distribution.
+    parameters : dict
+        After a reset, the factory's arguments for this episode.
+
+    Raises
+    ------
+    ValueError
+        If the environments' spaces differ in more than the bounds of a `Box` of observations, or the
+        factory adds a new `NormalizeObservation`, whose statistics would start blank in every episode.
+
+    Notes
+    -----
+    **Observation.** That of the factory's environments. Where a bound of a `Box` is seen to depend on the
+    parameters, the space leaves it open.
+
+    **Action.** That of the factory's environments. `action_masks()` is there if they have it.
+
+    **Rewards.** The current environment's own.
+
+    **Episode end.** When the current environment terminates or truncates.
+
+    **Info.** The current environment's own. With a set of scenarios, "scenario" is the position of the
+    one that was drawn.
+
+    Examples
+    --------
+    >>> import upmdp_gym
+    >>> family = upmdp_gym.Family("Pendulum-v1", parameters=["g"])
+    >>> env = upmdp_gym.FamilyEnv(family, scenarios={"g": [9.78, 9.83]})
+    >>> observation, info = env.reset(seed=0)
+    >>> env.parameters == env.scenarios[info["scenario"]]
+    True
     """
 
     _focus: Focus | None = None
     _earned: float | None = None  # in this episode, once it has a step; kept only for a focus
 
     def __init__(
-        self, family: Family, *, scenarios: Any = None, focus: float | None = None, parameters: Any = None
+        self,
+        family: Family,
+        *,
+        scenarios: ScenariosLike | None = None,
+        focus: float | None = None,
+        parameters: ScenariosLike | None = None,
     ) -> None:
         if scenarios is not None and parameters is not None:
             raise ValueError("give either scenarios or parameters, not both")
@@ -59,6 +113,33 @@ class FamilyEnv(gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Close the last environment, make one for the next scenario, and start its episode.
+
+        Parameters
+        ----------
+        seed : int, optional
+            Fixes all that follows, and makes a `focus` forget its returns. By default the generator goes
+            on.
+        options : dict, optional
+            `{"parameters": {...}}` fixes this episode's scenario. Other options go to the new
+            environment.
+
+        Returns
+        -------
+        observation : object
+            The new environment's first.
+        info : dict
+            Its info, with "scenario" if that was drawn from a set.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> family = upmdp_gym.Family("Pendulum-v1", parameters=["g"])
+        >>> env = upmdp_gym.FamilyEnv(family, parameters={"g": 9.8})
+        >>> observation, info = env.reset(seed=0, options={"parameters": {"g": 1.6}})
+        >>> env.parameters
+        {'g': 1.6}
+        """
         super().reset(seed=seed)
         options, family, rng = dict(options or {}), self.family, self.np_random
         if self._focus is not None:
@@ -82,11 +163,34 @@ class FamilyEnv(gym.Env[Any, Any]):
         observation, info = self._env.reset(seed=int(rng.integers(2**31)), options=options or None)
         return observation, info | self._info
 
-    def step(self, action: Any) -> Any:
-        *result, info = self._current.step(action)
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Take a step in this episode's environment.
+
+        Parameters
+        ----------
+        action : object
+            A member of `action_space`.
+
+        Returns
+        -------
+        tuple
+            That environment's observation, reward, terminated, truncated and info. The info has
+            "scenario" too, if that was drawn from a set.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> family = upmdp_gym.Family("Pendulum-v1", parameters=["g"])
+        >>> env = upmdp_gym.FamilyEnv(family, parameters={"g": 9.8})
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([0.0])
+        >>> observation.shape, info
+        ((3,), {'scenario': 0})
+        """
+        observation, reward, terminated, truncated, info = self._current.step(action)
         if self._focus is not None:
-            self._earned = (self._earned or 0.0) + float(result[1])
-        return *result, info | self._info
+            self._earned = (self._earned or 0.0) + float(reward)
+        return observation, reward, terminated, truncated, info | self._info
 
     def _report(self, focus: Focus) -> None:
         """The last episode's return. Only a reset shows that it is over, since a wrapper may truncate it."""
@@ -98,9 +202,11 @@ class FamilyEnv(gym.Env[Any, Any]):
         return self._current.get_wrapper_attr("action_masks")()
 
     def render(self) -> Any:
+        """Render this episode's environment, in the `render_mode` that the factory gave it."""
         return self._current.render()
 
     def close(self) -> None:
+        """Close this episode's environment. A later reset makes another."""
         env, self._env = self._env, None
         if env is not None:
             env.close()

@@ -1,5 +1,7 @@
 """A simulator with uncertain parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,6 +18,7 @@ from .._scenarios import (
     DistributionLike,
     Kinds,
     Scenarios,
+    ScenariosLike,
     as_distribution,
     as_scenarios,
     checked_draw,
@@ -28,12 +31,57 @@ _BLANK = 10  # observations, too few for statistics that a policy was trained wi
 
 
 class Family:
-    """The environments `factory(**scenario)`, with any spaces. A policy's value is its expected return.
+    """Any Gymnasium simulator with uncertain parameters: the environments `factory(**scenario)`.
 
-    `factory` may also be an id, whose keyword arguments are then the parameters. They are named by
-    `distribution`, a dict; or by `parameters`, if scenarios will be given. A distribution over the whole
-    numbers gives the factory an `int`, and `choice` gives it anything. It warns of a parameter that seems to
-    have no effect.
+    The spaces may be of any kind, and no transition table is needed. Train in `make(family)`, and certify
+    with `certify.play`. A policy's value is the expected return of an episode, whether it terminates or
+    is truncated.
+
+    Parameters
+    ----------
+    factory : callable or str
+        A function from the parameters, by keyword, to a new environment. Or an environment's id, whose
+        own keyword arguments are then the parameters.
+    distribution : dict, optional
+        A dict whose keys are parameters' names, or tuples of names, and are drawn independently. Each
+        value is a SciPy distribution, a number, `choice(...)`, a function of `(rng)` or `(rng, n)`, a
+        table whose rows are resampled, or a `Distribution`. One over the whole numbers gives the factory
+        an `int`, and `choice` gives it any object. By default there is none, and scenarios must be given.
+    parameters : sequence of str, optional
+        The parameters' names, in the order of a scenario's columns. By default, the keys of
+        `distribution`.
+
+    Attributes
+    ----------
+    name : str
+        The id, or the factory's name.
+    parameters : tuple of str
+        The parameters' names.
+    distribution : Distribution or None
+        What `sample` and the family's environment draw from.
+
+    Warns
+    -----
+    UserWarning
+        If a parameter seems to have no effect, as when the factory sets it on a wrapper and not on
+        `env.unwrapped`. A few environments are made and played to find out.
+
+    Notes
+    -----
+    Wrappers inside the factory belong to the environment. Those that belong to the policy, such as
+    `NormalizeObservation`, go round `make(family)`.
+
+    Examples
+    --------
+    >>> import gymnasium
+    >>> from scipy import stats
+    >>> import upmdp_gym
+    >>> def cartpole(force):
+    ...     env = gymnasium.make("CartPole-v1")
+    ...     env.unwrapped.force_mag = force
+    ...     return env
+    >>> upmdp_gym.Family(cartpole, distribution={"force": stats.uniform(5, 10)})
+    <Family cartpole: uncertain force>
     """
 
     _lends = False  # whether the factory only lends an environment of the user's, which must stay open
@@ -60,9 +108,7 @@ class Family:
             warn_of_idle_parameters(self._make, self.parameters, self._probes(), self._kinds)
 
     @classmethod
-    def _without_parameters(
-        cls, given: Callable[[], gym.Env[Any, Any]] | gym.Env[Any, Any] | str
-    ) -> "Family":
+    def _without_parameters(cls, given: Callable[[], gym.Env[Any, Any]] | gym.Env[Any, Any] | str) -> Family:
         """Of an id, a factory or one environment, in which all that varies is drawn at each reset."""
         family = cls.__new__(cls)
         if isinstance(given, gym.Env):
@@ -74,11 +120,77 @@ class Family:
         return family
 
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
-        """As for a model: a seed and a position fix a scenario, whichever call draws it."""
+        """Draw independent scenarios from the family's distribution.
+
+        Parameters
+        ----------
+        n : int
+            How many, from 1 to 100 million.
+        seed : int, optional
+            Names an endless stream of scenarios. By default a new one is chosen, and kept in the result's
+            `origin`.
+        start : int, default 0
+            The position in that stream of the first scenario.
+
+        Returns
+        -------
+        Scenarios
+            The stream's scenarios `start` to `start + n - 1`.
+
+        Raises
+        ------
+        ValueError
+            If the family has no distribution.
+
+        Notes
+        -----
+        A seed and a position fix a scenario, whichever call draws it. So `sample(2000, seed=0)` contains
+        `sample(200, seed=0)`: for scenarios that a policy has not seen, take another seed or a later
+        `start`.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> import upmdp_gym
+        >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+        >>> family.sample(60, seed=1)
+        <60 scenarios: draws 0 to 59 of seed 1>
+        """
         return sample_of(self, n, seed, start)
 
-    def scenarios(self, given: Any) -> Scenarios:
-        """Scenarios from a CSV path, a DataFrame, an (N, P) array, or dicts by column or by row."""
+    def scenarios(self, given: ScenariosLike) -> Scenarios:
+        """Read measured or chosen parameter values.
+
+        Parameters
+        ----------
+        given : Scenarios, path, DataFrame, dict, list or array
+            A `Scenarios`, a CSV file's path, a DataFrame, a dict of columns, a list of dicts, or an (N,
+            P) array whose columns follow the parameters' order. A dict of single values is one scenario.
+            Outside an array, write a `choice` as the option itself, or as its text.
+
+        Returns
+        -------
+        Scenarios
+            With its columns in the order of `parameters`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is missing, or is neither a finite number nor an option of its `choice`.
+
+        Notes
+        -----
+        A certificate holds only if the rows are independent draws from the environments that the policy
+        will meet. A family with no distribution tries its first set of several scenarios, and warns of a
+        parameter that seems to have no effect.
+
+        Examples
+        --------
+        >>> import upmdp_gym
+        >>> family = upmdp_gym.Family("Pendulum-v1", parameters=["g"])
+        >>> list(family.scenarios({"g": [9.78, 9.83]}))
+        [{'g': 9.78}, {'g': 9.83}]
+        """
         scenarios = as_scenarios(given, self.parameters, self._kinds)
         if self._kinds and scenarios._kinds is None:
             scenarios = replace(scenarios, _kinds=self._kinds)
@@ -117,7 +229,7 @@ class Family:
                 "that environment; or let the factory restore the trained obs_rms"
             )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Family":
+    def __deepcopy__(self, memo: dict[int, Any]) -> Family:
         return self  # Gymnasium deep-copies an environment's arguments
 
     def __repr__(self) -> str:

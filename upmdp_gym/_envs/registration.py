@@ -127,8 +127,7 @@ def make(
     Notes
     -----
     `gymnasium.make("upmdp/<name>")` takes the same keywords, with two differences. It keeps the id's time
-    limit for a benchmark of another size or property, and with `skip_forced` its limit counts the agent's
-    steps.
+    limit whatever the size, property or horizon, and with `skip_forced` that limit counts the agent's steps.
 
     Examples
     --------
@@ -152,12 +151,11 @@ def make(
         return env
     if arguments.pop("skip_forced", False):
         return SkipForced(make(model, max_episode_steps=max_episode_steps, **arguments))
-    settings = {}
-    if isinstance(model, str):
-        own = {*inspect.signature(UPMDPEnv).parameters, "disable_env_checker"}
-        settings = {key: arguments.pop(key) for key in list(arguments) if key not in own}
-        if model in benchmarks() and not settings:
-            return gym.make(f"upmdp/{model}", max_episode_steps=max_episode_steps, **arguments)
+    # The model's settings are applied first, because its time limit depends on them.
+    own = {*inspect.signature(UPMDPEnv).parameters, "disable_env_checker"}
+    settings = {key: arguments.pop(key) for key in list(arguments) if key not in own}
+    if isinstance(model, str) and model in benchmarks() and not settings:
+        return gym.make(f"upmdp/{model}", max_episode_steps=max_episode_steps, **arguments)
     model = as_model(model, settings)
     spec = EnvSpec(
         "upmdp/Custom",

@@ -76,3 +76,13 @@ def test_no_policy_of_the_vehicle_is_truncated(name):
     n, tries, _ = map(int, name.split("-")[1:])
     # Every move follows at most `tries` sends.
     assert upmdp_gym.benchmarks()[name].time_limit >= 2 * (n - 1) * (tries + 1)
+
+
+@pytest.mark.parametrize("model_horizon", [None, 2])
+def test_a_horizon_given_to_make_replaces_the_time_limit_of_a_loaded_model(model_horizon):
+    chain = upmdp_gym.load("Chain", horizon=model_horizon)
+    toy = upmdp_gym.load("Toy", horizon=model_horizon)
+    assert upmdp_gym.make(toy, horizon=50).spec.max_episode_steps == 50
+    env = upmdp_gym.make(chain, horizon=5, parameters={"p": 0.5})
+    env.reset(seed=0)
+    assert [env.step(0)[3] for _ in range(5)] == [False] * 4 + [True]

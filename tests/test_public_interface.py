@@ -9,6 +9,7 @@ import doctest
 import inspect
 import itertools
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -32,9 +33,9 @@ def exports(module):
         yield from exports(thing) if inspect.ismodule(thing) else [(f"{module.__name__}.{name}", thing)]
 
 
-def interface():
+def interface(packages=PACKAGES):
     """Each export, then its fields (as None), methods and properties."""
-    for package in PACKAGES:
+    for package in packages:
         for name, thing in exports(package):
             yield name, thing
             if not inspect.isclass(thing):
@@ -98,13 +99,128 @@ def test_everything_public_has_a_docstring():
     assert [name for name, doc in docs.items() if not doc or doc.startswith(name.split(".")[-1] + "(")] == []
 
 
-EXAMPLES = [name for name, thing in interface() if ">>>" in (getattr(thing, "__doc__", None) or "")]
+def entries(thing, *headings):
+    """The names in those sections of a numpydoc docstring, without their stars."""
+    _, *pieces = re.split(r"^(\w[\w ]*)\n-{3,}$", inspect.getdoc(thing) or "", flags=re.MULTILINE)
+    bodies = [body for heading, body in zip(pieces[::2], pieces[1::2], strict=True) if heading in headings]
+    lines = [line for body in bodies for line in body.splitlines() if line[:1].strip()]
+    return {name.strip(" *\\") for line in lines for name in line.partition(":")[0].split(",")}
+
+
+def takes(thing):
+    """The names of a call's public arguments."""
+    names = inspect.signature(thing).parameters if arguments(thing) else ()
+    return {name for name in names if name != "self" and name[0] != "_"}
+
+
+def passed_on(thing):
+    """The keywords that reach another call through `**`."""
+    settings = takes(upmdp_gym.UPMDP.replace)
+    single = settings | takes(upmdp_gym.UPMDPEnv) - {"settings"}
+    vector = settings | takes(upmdp_gym.UPMDPVectorEnv) - {"settings"}
+    return {
+        upmdp_gym.UPMDPEnv: settings,
+        upmdp_gym.UPMDPVectorEnv: settings,
+        upmdp_gym.make: single | {"skip_forced", "disable_env_checker"},
+        upmdp_gym.make_vec: vector | {"disable_env_checker"},
+        agents.sb3_vec_env: vector - {"autoreset_mode"},
+    }.get(thing, set())
+
+
+def mismatch(documented, required, allowed):
+    missing, extra = sorted(required - documented), sorted(documented - allowed)
+    return [f"omits {name}" for name in missing] + [f"has no {name}" for name in extra]
+
+
+def faults_in_parameters(thing):
+    if not arguments(thing):
+        return []
+    names = takes(thing) | passed_on(thing)
+    return mismatch(entries(thing, "Parameters", "Other Parameters"), names, names)
+
+
+def faults_in_attributes(thing):
+    if not dataclasses.is_dataclass(thing):
+        return []
+    fields = {field.name for field in dataclasses.fields(thing) if field.name[0] != "_"}
+    # A field that the constructor takes is already under Parameters.
+    return mismatch(entries(thing, "Attributes"), fields - takes(thing), fields | set(dir(thing)))
+
+
+def faults_in_examples(thing):
+    examples = doctest.DocTestParser().get_examples(thing.__doc__ or "")
+    is_method = inspect.isfunction(thing) and "." in thing.__qualname__
+    needs_one = takes(thing) if is_method else inspect.isfunction(thing) or inspect.isclass(thing)
+    if needs_one and not examples:
+        return ["has no example"]
+    # How NumPy shows a scalar depends on its version and its print options.
+    return [f"shows {scalar}" for example in examples for scalar in re.findall(r"\bnp\.\w+", example.want)]
+
+
+@pytest.mark.parametrize("faults", [faults_in_parameters, faults_in_attributes, faults_in_examples])
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
+def test_docstrings_stand_alone(package, faults):
+    own = [(name, thing) for name, thing in interface([package]) if thing is not None]
+    found = [f"{name} {fault}" for name, thing in own for fault in faults(thing)]
+    assert not found, "\n".join(found)
+
+
+def test_the_checks_of_docstrings_find_faults():
+    @dataclasses.dataclass
+    class Result:
+        """A result.
+
+        Attributes
+        ----------
+        low, middle : float
+            Not `high`, which only this sentence names.
+        """
+
+        low: float
+        high: float
+
+        def widened(self, by, *sides, beta=0.1):
+            """A method.
+
+            Parameters
+            ----------
+            by, risk : float
+                beta : in the wrong place.
+            *sides
+                Fine.
+
+            Returns
+            -------
+            beta : float
+
+            Examples
+            --------
+            >>> np.float64(1)
+            np.float64(1.0)
+            """
+
+    assert faults_in_attributes(Result) == ["omits high", "has no middle"]
+    assert faults_in_parameters(Result.widened) == ["omits beta", "has no risk"]
+    assert faults_in_examples(Result) == ["has no example"]
+    assert faults_in_examples(Result.widened) == ["shows np.float64"]
+
+
+def docstrings_with_examples():
+    """Each once, though many classes may inherit it."""
+    named = [*((package.__name__, package) for package in PACKAGES), *interface()]
+    names = {thing.__doc__: name for name, thing in reversed(named) if ">>>" in (thing.__doc__ or "")}
+    return {name: text for text, name in reversed(names.items())}
+
+
+EXAMPLES = docstrings_with_examples()
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_a_docstrings_example_gives_what_it_shows(name):
-    example = doctest.DocTestParser().get_doctest(dict(interface())[name].__doc__, {}, name, None, None)
-    assert doctest.DocTestRunner().run(example).failed == 0
+def test_a_docstrings_example_gives_what_it_shows_in_any_folder(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(EXAMPLES[name], {}, name, None, None)
+    assert doctest.DocTestRunner(verbose=False).run(example).failed == 0
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)

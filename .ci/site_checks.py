@@ -1,4 +1,4 @@
-"""Tests of what ./site has built, for pytest: it is whole, loads nothing remote, and works as files on a phone."""
+"""Tests of what ./site has built: it is whole, loads nothing remote, and works as files on a phone."""
 
 import re
 import time

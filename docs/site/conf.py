@@ -1,4 +1,7 @@
-"""Sphinx's settings. The source folder is the project's, so that a link is the same in a file and in the site."""
+"""Sphinx's settings.
+
+The source folder is the project's, so that a link is the same in a file and in the site.
+"""
 
 import sys
 import tomllib

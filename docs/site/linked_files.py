@@ -1,4 +1,7 @@
-"""Gives a page to each text file that the manual links to, such as an example. Sphinx would offer a download."""
+"""Gives a page to each text file that the manual links to, such as an example.
+
+Sphinx would offer a download.
+"""
 
 import posixpath
 from collections.abc import Iterator

@@ -18,10 +18,10 @@ from ._commands import (
     rollout_command,
     solve_command,
 )
+from ._experiments import baselines_command, reproduce_command
 from ._inputs import environment
 from ._output import in_options
 from ._report import ARGUMENTS
-from ._reproduce import baselines_command, reproduce_command
 
 
 class _Mistake(click.ClickException):

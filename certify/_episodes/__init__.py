@@ -3,12 +3,14 @@
 from .collect import collect
 from .game import Game, plain_env, subject_and_env
 from .playing import play_evenly
+from .remote import LIBRARY_THREADS, follow
 from .rollout import Rate, Rollouts, rollout
 from .runner import Played, running
 from .tally import Outcome, Tally, Trajectory
 from .venue import Venue
 
 __all__ = [
+    "LIBRARY_THREADS",
     "Game",
     "Outcome",
     "Played",
@@ -18,6 +20,7 @@ __all__ = [
     "Trajectory",
     "Venue",
     "collect",
+    "follow",
     "plain_env",
     "play_evenly",
     "rollout",

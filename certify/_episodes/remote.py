@@ -27,7 +27,7 @@ from .._values import connected
 
 MOST_WORKERS = 256
 _AHEAD = 2  # tasks that are out at a time, for each worker
-_LIBRARY_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+LIBRARY_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 _held = threading.local()  # in a worker: the last job, unpacked
 
 
@@ -100,8 +100,8 @@ def _processes(workers: int) -> Iterator[Any]:
     before = torch and torch.get_num_threads()
     pool = loky.ProcessPoolExecutor(
         workers - 1,
-        env={name: os.environ.get(name, str(threads)) for name in _LIBRARY_THREADS},
-        initializer=_follow,
+        env={name: os.environ.get(name, str(threads)) for name in LIBRARY_THREADS},
+        initializer=follow,
         initargs=(os.getpid(),),
     )
     try:
@@ -123,7 +123,9 @@ def _start(with_torch: bool) -> None:
         __import__("torch")
 
 
-def _follow(parent: int) -> None:
+def follow(parent: int) -> None:
+    """Ends this process when its parent has gone."""
+
     def watch() -> None:
         while os.getppid() == parent:
             threading.Event().wait(0.5)

@@ -10,7 +10,7 @@ from .agent import (
     steps_option,
 )
 from .episodes import PLAY_OPTIONS, Play, Scoring, max_steps_option, one_each, play_options, scoring_options
-from .executor import Executor, executor_options
+from .executor import MOST_WORKERS, Executor, executor_options
 from .guarantee import Guarantee, guarantee_options, holdout_option
 from .logs import Logged, logs_option
 from .models import ModelChoice, model_options, show_memory, show_model
@@ -24,6 +24,7 @@ from .user_code import environment, prints_diverted
 __all__ = [
     "AGENTS",
     "FAR",
+    "MOST_WORKERS",
     "PER_SCENARIO",
     "PICK_TO_LEARN",
     "PLAY_OPTIONS",

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-BETA = 1e-5
+from ..job import Job
+
 RISK = 0.056  # of the paper's per-scenario rows; every method's threshold is also certified at it
 SEEDS = 5  # for a cheap row
 METHODS = ("per-scenario", "interval", "subgradient", "maxmin-mixed", "maxmin-deterministic")
@@ -46,23 +47,6 @@ ROWS = {  # cheapest first
         Row("UAV-y-pos", "UAV-y-neg-bias", varies=True, mixed=20, deterministic=8),
     )
 }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """One method on one draw of scenarios: every setting that its result depends on."""
-
-    row: str
-    benchmark: str
-    grid: int | None = None  # SAV's side, in place of the benchmark's own
-    discount: float
-    spread: float
-    method: str
-    iterations: int | None  # None is the agent's default
-    seed: int
-    samples: int = 200
-    holdout: int = 0  # 0: only fit
-    beta: float = BETA
 
 
 @dataclass(frozen=True)

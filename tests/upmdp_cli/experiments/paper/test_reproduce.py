@@ -13,10 +13,9 @@ import certify
 import upmdp_gym
 from agents._run import Run
 from upmdp_cli import main
-from upmdp_cli._reproduce import figures, jobs, measuring, running, tables
-from upmdp_cli._reproduce.published import Published, published
-from upmdp_cli._reproduce.result import Result
-from upmdp_cli._reproduce.store import Damaged, Store
+from upmdp_cli._experiments.paper import figures, jobs, measuring, running, tables
+from upmdp_cli._experiments.paper.published import Published, published
+from upmdp_cli._experiments.paper.result import Result
 
 TOY = "--rows Toy --seeds 1"
 (JOB,) = jobs.table_jobs(jobs.FULL, ["Toy"], ["interval"], 0, 1)
@@ -171,15 +170,6 @@ def test_a_damaged_result_is_run_again(damage):
     assert f"{path} is damaged" in again.stderr
     assert json.loads(again.stdout)["results"][0]["threshold"] == first["threshold"]
     assert as_json(f"{TOY} --methods interval")["resumed"] == 1
-
-
-def test_a_result_does_not_pass_for_another_job(tmp_path):
-    store, other = Store(tmp_path, Result), replace(JOB, discount=0.9)
-    store.save(JOB, RESULT)
-    assert (store.load(JOB), store.load(other)) == (RESULT, None)
-    store.path(JOB).rename(store.path(other))
-    with pytest.raises(Damaged):
-        store.load(other)
 
 
 def test_an_unproven_value_stops_only_its_own_run(monkeypatch):

@@ -2,18 +2,28 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import Field, asdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from upmdp_gym._files import atomic_write
 
-from .jobs import Job
-from .result import Result, Score
+from ..job import Job
 
 _MOST_BYTES = 1 << 22
-R = TypeVar("R", Result, Score)
+
+
+class Timed(Protocol):
+    """A job's result: a dataclass of what JSON can hold."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    @property
+    def cpu_seconds(self) -> float: ...
+
+
+R = TypeVar("R", bound=Timed)
 
 
 class Damaged(ValueError):

@@ -25,14 +25,3 @@ class Result:
     empirical_risk: float | None = None
     empirical_risk_no_parameters: float | None = None
     mean: float | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Score:
-    """A baseline's result on the hold-out scenarios."""
-
-    maximise: bool
-    cpu_seconds: float  # of the fit
-    threshold: float  # certified at `protocol.RISK`
-    mean: float
-    caveats: list[str]

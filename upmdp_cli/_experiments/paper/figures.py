@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from upmdp_gym._files import atomic_write
-
-from .jobs import METHODS, PROJECTED, Figures, Job
+from ..job import Job
+from ..runner import save_figure
+from .jobs import METHODS, PROJECTED, Figures
 from .result import Result
 from .tables import Results
 
@@ -34,8 +34,7 @@ def draw(figures: Figures, results: Results, folder: Path) -> list[Path]:
         "time-against-size.png": time_against_size(sizes),
     }
     for name, figure in drawn.items():
-        with atomic_write(folder / name) as file:
-            figure.savefig(file, format="png", dpi=110)
+        save_figure(figure, folder / name)
     return [folder / name for name in drawn]
 
 

@@ -1,35 +1,19 @@
 """Results as tables, beside the published figures. Every guarantee is rounded toward the safe side."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from certify._certificates import format_threshold
 
-from .jobs import RISK, Job
+from ..job import Job
+from ..runner import Table
+from .jobs import RISK
 from .published import CREDIT, published
 from .result import Result
 
 Results = Mapping[Job, Result]
 MARGIN = 0.001  # by which an agent may be worse than the interval agent
 _RIVALS = ("subgradient", "maxmin-mixed")
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    lines: list[tuple[str, ...]]  # the first is the header
-    labels: int  # how many columns name a line
-    note: str
-
-    @property
-    def alignment(self) -> str:
-        return "<" * self.labels + ">" * (len(self.lines[0]) - self.labels)
-
-    def markdown(self) -> str:
-        rule = tuple("---" if side == "<" else "--:" for side in self.alignment)
-        lines = (f"| {' | '.join(line)} |" for line in (self.lines[0], rule, *self.lines[1:]))
-        return "\n".join((f"## {self.title}", "", *lines, "", self.note, ""))
 
 
 def tables(results: Results, seed: int) -> list[Table]:

@@ -2,21 +2,19 @@
 
 import time
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache
 
 import numpy as np
 
 import agents
 import certify
-import upmdp_gym
-from agents._run import INTERRUPTED
 from certify._certificates import Rule, check_independent, misses
-from certify._engine import compiled
 from certify._values import bracketed, bracketed_optimum
 from upmdp_gym import UPMDP, Scenarios
 
-from .jobs import PROJECTED, RISK, Job
+from ..job import Job
+from ..runner import fitted, model_for
+from .jobs import PROJECTED, RISK
 from .result import Result
 
 _FEW = 4  # scenarios to warm up on
@@ -25,25 +23,17 @@ _TESTS = 10  # hold-out scenarios for each policy that is made for some other sc
 
 def measure(job: Job) -> Result:
     """Fits on the first draws of the seed's stream, and tests on those that follow."""
-    model = model_for(job.benchmark, job.grid, job.discount, job.spread)
+    model = model_for(job)
     train = model.sample(job.samples, seed=job.seed)
     _warm_up(replace(job, iterations=2, seed=0, samples=_FEW, holdout=0))
     agent, result = _fit(job, model, train)
     return _tested(job, model, agent, result) if job.holdout else result
 
 
-@lru_cache(maxsize=1)
-def model_for(benchmark: str, grid: int | None, discount: float, spread: float) -> UPMDP:
-    size: dict[str, Any] = {} if grid is None else {"n": grid}
-    model = upmdp_gym.load(benchmark, discount=discount, spread=spread, **size)
-    compiled(model)  # or the first method would pay for it
-    return model
-
-
 @cache
 def _warm_up(job: Job) -> None:
     """Keeps the compiling of kernels out of the timing. Which are needed depends on the model."""
-    model = model_for(job.benchmark, job.grid, job.discount, job.spread)
+    model = model_for(job)
     _fit(job, model, model.sample(job.samples, seed=job.seed))
 
 
@@ -63,10 +53,8 @@ def _fit(job: Job, model: UPMDP, train: Scenarios) -> tuple[agents.Agent | None,
     cpu, wall = time.process_time(), time.perf_counter()
     if agent is None:
         certificate = certify.per_scenario(model, train, beta=job.beta)
-    elif agent.fit(model, train).stopped == INTERRUPTED:
-        raise KeyboardInterrupt  # the agent kept its best so far, which must not pass for the result
     else:
-        certificate = agent.certificate(job.beta)
+        certificate = fitted(agent, model, train).certificate(job.beta)
     result = Result(
         states=model.n_states,
         maximise=model.maximise,

@@ -92,4 +92,35 @@ def main() -> None:
     """Find one policy for an MDP whose probabilities are uncertain, and certify it on unseen scenarios.
 
     A scenario is one setting of the model's uncertain parameters. Start with `upmdp solve Toy`.
+    \f
+    This is the `upmdp` command, as a `click.Group`. Call it to run a command from Python, or give it to
+    `click.testing.CliRunner` to capture what it prints.
+
+    Parameters
+    ----------
+    args : sequence of str, optional
+        The command and its options, as typed after `upmdp`. By default, those of this process.
+    prog_name : str, optional
+        The program's name in help and errors. By default, the name that this process was started by.
+    standalone_mode : bool, default True
+        Print any error and end the process. If false, return when done, and raise errors.
+    **extra
+        Click's other settings, for `click.Command.main`.
+
+    Raises
+    ------
+    SystemExit
+        In standalone mode, always. The status is 0 for success, 1 if a value could not be proven, 2 for a
+        mistake in the input, and 130 after an interruption.
+    click.ClickException
+        For those errors outside standalone mode, with the status as its `exit_code`.
+
+    Examples
+    --------
+    >>> import json
+    >>> from click.testing import CliRunner
+    >>> from upmdp_cli import main
+    >>> result = CliRunner().invoke(main, ["solve", "Toy", "--agent", "nominal", "--json"])
+    >>> result.exit_code, json.loads(result.stdout)["certificate"]["rigorous"]
+    (0, True)
     """

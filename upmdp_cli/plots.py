@@ -26,6 +26,7 @@ from ._axes import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import ArrayLike
 
     from agents import Iteration
     from certify import Certificate, RiskCurve
@@ -36,9 +37,52 @@ _STEPS = 1000
 
 
 def values(
-    values: Any, certificate: Certificate | None = None, *, label: str | None = None, ax: Axes | None = None
+    values: ArrayLike, certificate: Certificate | None = None, *, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A histogram of `values` (N,), as `certify.evaluate` gives them, and the certificate's threshold."""
+    """Draw a histogram of a policy's values, and mark its certified threshold.
+
+    It shows how the policy varies between scenarios, and how far into the tail the threshold lies.
+
+    Parameters
+    ----------
+    values : array_like, shape (N,)
+        One value for each scenario, as `certify.evaluate` gives them, or one return for each episode.
+    certificate : certify.Certificate, optional
+        Its threshold is drawn as a dashed line, and its quantity names the axis. By default there is no line.
+    label : str, optional
+        The name in the legend, for several policies on one `ax`. It is plain text, so `$` starts no formula,
+        and is shortened to 32 characters. By default the legend gives the number of values.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on, with a legend.
+
+    Raises
+    ------
+    ValueError
+        If `values` is empty, is not one-dimensional, or holds NaN.
+
+    Notes
+    -----
+    The bars describe the sample and guarantee nothing. Nothing checks that the certificate is for these
+    values. The legend counts infinite values, which are not drawn, and says if the certificate is not
+    rigorous.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import certify, upmdp_gym
+    >>> from upmdp_cli import plots
+    >>> model = upmdp_gym.load("Toy")
+    >>> policy, unseen = [0] * model.n_states, model.sample(300, seed=1)
+    >>> certificate = certify.holdout(model, policy, unseen, risk=0.1)
+    >>> ax = plots.values(certify.evaluate(model, policy, unseen), certificate, ax=Figure().subplots())
+    >>> ax.get_ylabel()
+    'share of scenarios'
+    """
     given, ax = checked("values", values), axes(ax)
     units = "episodes" if certificate is not None and is_of_episodes(certificate) else "scenarios"
     [bars] = histograms(ax, {named(label, f"{len(given):,} {units}", int(np.isinf(given).sum())): given})
@@ -49,7 +93,43 @@ def values(
 
 
 def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The threshold that `certify.risk_curve` guarantees at each risk."""
+    """Draw the threshold that is guaranteed at each risk.
+
+    It shows what a lower risk costs. The risk is on a logarithmic axis.
+
+    Parameters
+    ----------
+    curve : certify.RiskCurve
+        From `certify.risk_curve`, or from `Evidence.curve`.
+    label : str, optional
+        The name in the legend, for several policies on one `ax`. It is plain text, so `$` starts no formula,
+        and is shortened to 32 characters. By default the legend says what is guaranteed.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on, with a legend.
+
+    Notes
+    -----
+    A rigorous curve holds at all its points at once, with confidence `1 - curve.beta`, so one may be chosen
+    by eye. The legend says if it is not rigorous, and counts infinite thresholds, which are not drawn. At
+    most 1,000 steps are drawn, which can only understate the guarantee. Each of several curves in one picture
+    has its own chance of being wrong.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import certify, upmdp_gym
+    >>> from upmdp_cli import plots
+    >>> model = upmdp_gym.load("Toy")
+    >>> policy, unseen = [0] * model.n_states, model.sample(300, seed=1)
+    >>> ax = plots.risk_curve(certify.risk_curve(model, policy, unseen), ax=Figure().subplots())
+    >>> ax.get_xlabel()
+    'risk: share of environments that may do worse'
+    """
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     ax, n = axes(ax), max(1, int(curve.risks.searchsorted(1.0)))  # a risk of 1 promises nothing
@@ -74,7 +154,46 @@ def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = 
 
 
 def convergence(history: Sequence[Iteration], *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The worst training value at each step of an agent's `history`; without a label, the mean too."""
+    """Draw the worst training value at each iteration of a fit.
+
+    It shows whether the fit had settled, or was still improving when it stopped.
+
+    Parameters
+    ----------
+    history : sequence of agents.Iteration
+        A fitted agent's `history`.
+    label : str, optional
+        The name in the legend, for several policies on one `ax`. It is plain text, so `$` starts no formula,
+        and is shortened to 32 characters. Without one, the mean value is drawn too.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on, with a legend.
+
+    Raises
+    ------
+    ValueError
+        If the history is empty.
+
+    Notes
+    -----
+    These values steered the search. They have no error bound, and guarantee nothing about unseen scenarios.
+    The legend counts infinite values, which are not drawn.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import agents, upmdp_gym
+    >>> from upmdp_cli import plots
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.Subgradient(iterations=10, seed=0).fit(model, model.sample(20, seed=0))
+    >>> ax = plots.convergence(agent.history, ax=Figure().subplots())
+    >>> [line.get_label() for line in ax.lines]
+    ['worst scenario', 'mean']
+    """
     from matplotlib.ticker import MaxNLocator
 
     if not len(history):
@@ -92,8 +211,51 @@ def convergence(history: Sequence[Iteration], *, label: str | None = None, ax: A
     return legend(ax)
 
 
-def optimality_gap(values: Any, optimum: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each scenario's value against its `certify.optimum`, both (N,). The gap is zero on the diagonal."""
+def optimality_gap(values: ArrayLike, optimum: ArrayLike, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot a policy's value in each scenario against the best that is possible there.
+
+    A point on the diagonal has no gap. One far from it is a scenario that another policy would serve better.
+
+    Parameters
+    ----------
+    values : array_like, shape (N,)
+        The policy's value in each scenario, as `certify.evaluate` gives them.
+    optimum : array_like, shape (N,)
+        The best value in the same scenarios, in the same order, as `certify.optimum` gives them.
+    label : str, optional
+        The name in the legend, for several policies on one `ax`. It is plain text, so `$` starts no formula,
+        and is shortened to 32 characters. By default the legend gives the number of scenarios.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on, with a legend.
+
+    Raises
+    ------
+    ValueError
+        If the two differ in length, or if either is empty, is not one-dimensional, or holds NaN.
+
+    Notes
+    -----
+    Each optimum takes knowing its scenario's parameters, so it may be that no one policy closes every gap.
+    The picture describes the sample and guarantees nothing. The legend counts scenarios with an infinite
+    value or optimum, which are not drawn.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import certify, upmdp_gym
+    >>> from upmdp_cli import plots
+    >>> model = upmdp_gym.load("Toy")
+    >>> policy, unseen = [0] * model.n_states, model.sample(300, seed=1)
+    >>> values, best = certify.evaluate(model, policy, unseen), certify.optimum(model, unseen)
+    >>> ax = plots.optimality_gap(values, best, ax=Figure().subplots())
+    >>> [line.get_label() for line in ax.lines]
+    ['300 scenarios', 'no gap']
+    """
     given, best = checked("values", values), checked("optimum", optimum)
     if len(given) != len(best):
         raise ValueError(f"there are {len(given):,} values but {len(best):,} optima: use the same scenarios")

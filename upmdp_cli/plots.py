@@ -37,7 +37,11 @@ _STEPS = 1000
 
 
 def values(
-    values: ArrayLike, certificate: Certificate | None = None, *, label: str | None = None, ax: Axes | None = None
+    values: ArrayLike,
+    certificate: Certificate | None = None,
+    *,
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a histogram of a policy's values, and mark its certified threshold.
 
@@ -211,7 +215,9 @@ def convergence(history: Sequence[Iteration], *, label: str | None = None, ax: A
     return legend(ax)
 
 
-def optimality_gap(values: ArrayLike, optimum: ArrayLike, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+def optimality_gap(
+    values: ArrayLike, optimum: ArrayLike, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Plot a policy's value in each scenario against the best that is possible there.
 
     A point on the diagonal has no gap. One far from it is a scenario that another policy would serve better.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
 from ..runner import save_figure
@@ -70,14 +71,14 @@ def learning_curves(rows: Mapping[str, Standings]) -> Figure | None:
         return None
     across, down = min(_PANELS, len(shown)), -(-len(shown) // _PANELS)
     figure = Figure(figsize=(max(6.5, 3.4 * across), 0.8 + 3.2 * down), layout="constrained")
-    legend = {}
+    legend: dict[str, Line2D] = {}
     for place, (name, row) in enumerate(shown.items()):
         ax = figure.add_subplot(down, across, place + 1)
         _panel(ax, name, row)
-        legend |= {line.get_label(): line for line in ax.lines}
+        legend |= {str(line.get_label()): line for line in ax.lines}
     n = max(job.curve for row in shown.values() for seeds in row.scores.values() for job in seeds)
     figure.supylabel(f"threshold at risk {RISK}, on {n:,} scenarios", fontsize="medium")
-    figure.legend(handles=list(legend.values()), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=4, frameon=False)
     return figure
 
 

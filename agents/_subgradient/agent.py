@@ -42,7 +42,7 @@ class Subgradient(Agent):
       certifies. With 1 that is the mean of them all.
     - `memory`: fit a `certify.Controller`. With "clock" it may act on the steps left, which needs a horizon.
       With "outcomes" it may act on how uncertain transitions have turned out. A fit without memory comes
-      first, and is kept unless the second beats it. Each has `iterations`, and they share `time_limit`.
+      first, and is kept unless the memory passes a trial. Each has `iterations`, and they share `time_limit`.
     - `iterations`: the most policies to try. The default follows the model's size, never the clock.
     - `time_limit`: seconds after which no iteration starts. The final comparison still follows.
     - `progress`: show a bar, if stderr is a terminal.

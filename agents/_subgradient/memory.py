@@ -1,6 +1,5 @@
 """Fits a controller: the same gradient fit, on the product of the model and a memory."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,9 +13,10 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._model import Memory, check_memory, largest_memory, product
 
 from .._agent import Iteration, Solution
-from .._run import INTERRUPTED
+from .._run import INTERRUPTED, Run
 from .._search import Criterion, PolicySpace, negligible
 from .counting import outcome_counter
+from .trial import FEWEST, Trial
 
 # The counter's reach, up to each number of transitions. A product costs more than its size: its cycles
 # join the memory states.
@@ -34,22 +34,40 @@ def with_memory(
     seconds: float | None,
     threads: int | None,
 ) -> Solution:
-    """Never worse by `criterion` than what `climb` finds with no memory, in up to half of `seconds`."""
+    """What `climb` finds with no memory, in up to half of `seconds`, unless a memory does better.
+
+    It must do so twice: in a `Trial`, on scenarios that it did not learn from, and then by `criterion` once
+    it is fitted on them all.
+    """
     if kind == "clock" and model.horizon is None:
         raise ValueError(f'memory="clock" needs a horizon, and {model.name} has none: give it horizon=')
-    steps = model.horizon or 1
-    check_memory(model, steps if kind == "clock" else 3)
-    began = time.perf_counter()
+    check_memory(model, (model.horizon or 1) if kind == "clock" else 3)
+    clock = Run(maximise=model.maximise, time_limit=seconds)
     plain = climb(model, scenarios, seconds and seconds / 2, None)
     ((_, table),) = mixture(model, plain.policy)
     kept = replace(plain, policy=controller(model, Memory.clock(1), [table]))
     if plain.stopped == INTERRUPTED:
         return kept
+
+    def design(among: Scenarios) -> Memory | None:
+        """None if there is no time left, or nothing to count."""
+        if not clock.in_time():
+            return None
+        if kind == "clock":
+            return Memory.clock(model.horizon or 1)
+        counter = _counter(model, among, table, threads)
+        return counter if len(counter.keys) else None
+
+    def passes_trial() -> bool:
+        trial = Trial(model, scenarios, criterion, table, plain.values, threads)
+        memory = design(trial.seen)
+        return memory is not None and trial.pays(memory, clock.in_time)
+
     try:
-        memory = Memory.clock(steps) if kind == "clock" else _counter(model, scenarios, table, threads)
-        if not (len(memory.keys) or memory.otherwise):
-            return kept
-        used = time.perf_counter() - began
+        memory = design(scenarios) if len(scenarios) < FEWEST or passes_trial() else None
+        if memory is None:
+            return replace(kept, stopped=clock.stopped or plain.stopped)
+        used = clock.seconds
         wide, left = product(model, memory), seconds and max(seconds - used, 1e-9)
         found = climb(wide, scenarios, left, np.tile(table, (memory.size, 1)))
         merit = criterion.merit(plain.values)[0]

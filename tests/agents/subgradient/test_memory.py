@@ -7,6 +7,9 @@ from scipy import stats
 import agents
 import certify
 import upmdp_gym
+from agents._run import Run
+from agents._subgradient import memory as fitting
+from agents._subgradient import trial
 from tests import oracles
 
 
@@ -58,7 +61,9 @@ def coordinate_ascent(chances, rewards, discount, horizon):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_clock_is_level_with_coordinate_ascent(seed):
+def test_the_clock_is_level_with_coordinate_ascent(seed, monkeypatch):
+    """In the training scenarios. Its gain here is mostly their noise, so the trial would refuse it."""
+    monkeypatch.setattr(trial.Trial, "pays", lambda *_: True)
     rng = np.random.default_rng(seed)
     usual = rng.dirichlet(np.full(8, 0.3), (8, 3))
     chances = rng.gamma(5 * usual + 0.02, size=(40, 8, 3, 8))
@@ -115,3 +120,91 @@ def test_pick_to_learn_takes_a_controller():
     model = upmdp_gym.load("Chain", horizon=10)
     inner = agents.Subgradient(seed=0, memory="clock", iterations=5)
     assert agents.PickToLearn(inner).fit(model, model.sample(20, seed=0)).certificate(0.1).rigorous
+
+
+def noise(seed):
+    """Each scenario draws its chances and its rewards afresh, so no outcome says anything of a reward."""
+    rng = np.random.default_rng(seed)
+    chances, rewards = rng.dirichlet(np.ones(12), (60, 12, 3)), rng.normal(size=(60, 12, 3))
+    return upmdp_gym.from_tables((chances, rewards), initial=0, horizon=6)
+
+
+@pytest.mark.parametrize("memory", ["clock", "outcomes"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_memory_of_noise_is_given_up(seed, memory, monkeypatch):
+    model, train = noise(seed)
+    plain, fitted = (
+        agents.Subgradient(seed=0, tail=0.3, iterations=30, memory=m).fit(model, train)
+        for m in (None, memory)
+    )
+    assert isinstance(fitted.policy, certify.Controller)
+    assert np.array_equal(certify.evaluate(model, fitted, train), certify.evaluate(model, plain, train))
+    assert [step.value for step in fitted.history] == [step.value for step in plain.history]
+    assert (fitted.stopped, fitted.certificate().rigorous) == (plain.stopped, False)
+
+    monkeypatch.setattr(trial.Trial, "pays", lambda *_: True)
+    assert fitted.fit(model, train).policy._memory.size > 1  # the training scenarios alone would keep it
+
+
+@pytest.mark.parametrize("count", [1, trial.FEWEST - 1, trial.FEWEST, 33])
+def test_the_clock_is_kept_with_few_scenarios(count):
+    """A last pull pays p. An early one ends the episode, where waiting would have paid 0.1."""
+    chances = np.zeros((count, 2, 2, 2))
+    chances[:, 0, 0, 0] = chances[:, 0, 1, 1] = chances[:, 1, :, 1] = 1
+    rewards, pays = np.zeros((count, 2, 2)), np.linspace(0.5, 1, count)
+    rewards[:, 0, 0], rewards[:, 0, 1] = 0.1, pays
+    model, train = upmdp_gym.from_tables((chances, rewards), initial=0, horizon=5)
+    agent = agents.Subgradient(seed=0, memory="clock").fit(model, train)
+    assert agent.value == pytest.approx(0.4 + 0.5, abs=1e-4)
+
+
+def test_the_trial_judges_on_scenarios_that_the_counter_has_not_seen(monkeypatch):
+    model, designed_from, real = upmdp_gym.load("Chain"), [], fitting._counter
+
+    def counter(model, among, *rest):
+        designed_from.append(len(among))
+        return real(model, among, *rest)
+
+    monkeypatch.setattr(fitting, "_counter", counter)
+    agent = agents.Subgradient(seed=0, risk=0.1, memory="outcomes", iterations=30)
+    agent.fit(model, model.sample(40, seed=0))
+    assert designed_from == [20, 40]
+    assert certify.evaluate(model, agent, model.sample(500, seed=1)).mean() < 90
+
+
+@pytest.mark.parametrize("stopped", ["interrupted", "time limit reached"])
+def test_a_trial_that_is_cut_short_keeps_the_fit_without_memory(stopped, monkeypatch):
+    def cut(*arguments):
+        if stopped == "interrupted":
+            raise KeyboardInterrupt
+        monkeypatch.setattr(Run, "seconds", 1e9)
+        return real(*arguments)
+
+    model, real = upmdp_gym.load("Chain"), trial.softmin
+    train = model.sample(40, seed=0)
+    plain = agents.Subgradient(seed=0, iterations=5).fit(model, train)
+    monkeypatch.setattr(trial, "softmin", cut)
+    agent = agents.Subgradient(seed=0, iterations=5, time_limit=1e6, memory="outcomes").fit(model, train)
+    assert (agent.stopped, agent.value, len(agent.history)) == (stopped, plain.value, 5)
+
+
+def by_the_baselines(name):
+    """The values in 1,000 unseen scenarios, without memory and with it."""
+    model = upmdp_gym.load(name)
+    train, unseen = model.sample(200, seed=0), model.sample(1000, seed=0, start=200)
+    fits = (agents.Subgradient(seed=0, risk=0.05, memory=m).fit(model, train) for m in (None, "outcomes"))
+    return [certify.evaluate(model, agent, unseen) for agent in fits]
+
+
+@pytest.mark.slow
+def test_memory_loses_nothing_on_the_uav():
+    assert np.array_equal(*by_the_baselines("UAV-uniform"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "share"), [("Chain", 0.53), ("Consensus-2-2", 0.91), ("Consensus-4-2", 0.96)]
+)
+def test_memory_keeps_its_gains(name, share):
+    without, remembering = by_the_baselines(name)
+    assert remembering.mean() < share * without.mean()

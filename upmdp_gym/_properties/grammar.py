@@ -1,71 +1,37 @@
-"""PRISM's property syntax, with the precedence that its manual gives."""
+"""PRISM's property syntax: what it adds to an expression, and what is refused by name.
+
+    path:      unary [U steps unary]
+    unary:     (F | G | X) steps unary | expression
+    steps:     [comparison sum | "[" expression "," expression "]"]
+    operator:  (P | R) ["{" structure "}"] [min | max] (=? | order sum) "[" path "]"
+
+An operator, a "label" and a path in brackets are operands of an expression. So temporal operators parse
+wherever a bracket allows them, and LTL can be refused by name.
+"""
 
 import re
 from fractions import Fraction
-from functools import cache
-from typing import Any
 
-from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken
+from .._prism_expressions import INFIX, TOKEN, ExpressionParser
+from .formula import MOST_CHARACTERS, TOO_DEEP, Call, Chain, Formula, Label, Literal, Name, Operator, Temporal
 
-from .formula import MOST_CHARACTERS, Call, Chain, Formula, Label, Literal, Name, Operator, Temporal
-
-# Temporal operators parse wherever a bracket allows them, so that LTL can be refused by name.
-_GRAMMAR = r"""
-?start: unary | unary BINARY steps unary -> until
-?unary: state | UNARY steps unary -> temporal
-steps: | ORDER sum | EQUAL sum | "[" state "," state "]" -> window
-?state: implies | implies "?" implies ":" state -> conditional
-?implies: iff | iff IMPLIES iff | iff IMPLIES iff IMPLIES implies -> ambiguous
-?iff: or (IFF or)*
-?or: and (OR and)*
-?and: not (AND not)*
-?not: equal | NOT not -> prefix
-?equal: order (EQUAL order)*
-?order: sum (ORDER sum)*
-?sum: product ((PLUS | MINUS) product)*
-?product: power (TIMES power)*
-?power: signed | atom POWER signed | negated POWER signed -> ambiguous
-?signed: atom | negated
-negated: MINUS signed -> prefix
-?atom: NUMBER -> number | NAME -> name | STRING -> label | "(" start ")"
-    | FUNCTION "(" state ("," state)* ")" -> call
-    | OPERATOR [structure] [DIRECTION] bound "[" start "]" -> operator
-structure: "{" (STRING | NUMBER) "}"
-bound: QUERY | ORDER sum
-
-UNARY.2: /[FGX]\b/
-BINARY.2: /[UWR]\b/
-OPERATOR.2: /[PR](min|max)?\b/
-FUNCTION.2: /(min|max|floor|ceil|round|pow|mod|log|abs|sgn|trunc|(atLeast|atMost|exactly)OneOf)(?=\s*\()/
-DIRECTION.2: /min|max/
-QUERY.3: /=\s*\?/
-IFF.3: "<=>"
-IMPLIES.3: "=>"
-EQUAL.2: /!?=/
-ORDER: /[<>]=?/
-OR: "|"
-AND: "&"
-NOT: "!"
-PLUS: "+"
-MINUS: "-"
-TIMES: /[*\/%]/
-POWER: "^"
-NAME: /[^\W\d]\w*/
-STRING: /"[^"\n]*"/
-NUMBER: /([0-9]*\.[0-9]+|[0-9]+)([eE][-+]?[0-9]+)?/
-%ignore /\s+/
-"""
-
-# Storm's predicates, and how each compares the number of its true arguments with 1.
-_ONE_OF = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
+_QUERY = re.compile(r"=\s*\?")
+_TOKEN = re.compile(f"{_QUERY.pattern}|{TOKEN}")
+_NAME = re.compile(r"[^\W\d]\w*")
+_OPERATORS = ("P", "Pmin", "Pmax", "R", "Rmin", "Rmax")
+_ORDERS = ("<", "<=", ">", ">=")
+_OTHER_UNTILS = {
+    "W": "weak until (W) is not supported: write a W b as !(!b U !(a | b))",
+    "R": "release (R) is not supported: write a R b as !(!a U !b)",
+}
 _DISCOUNTED = re.compile(r"\[\s*C\s*(?:<=?\s*\w{1,40}?\s*)?discount\s*=")
 
-# Looked for only in text that does not parse, since most of these words are also valid names.
 LONG_RUN = "sum a reward over many steps instead, as in R=? [C<=1000]"
 _FILTER = (
     "a value is the mean over the initial states, so ask for the P or R inside, and choose those in the model"
 )
 _MONITOR = "add a module that tracks it, and ask for a state of that"
+# Looked for only in text that does not parse, since most of these words are also valid names.
 _UNSUPPORTED = {  # what it is, and the remedy
     r"\b(filter)\s*\(": ("{}(...)", _FILTER),
     r"\b(multi|quantile)\s*\(": ("{}(...)", "ask for one P or R at a time"),
@@ -90,107 +56,147 @@ _UNSUPPORTED = {  # what it is, and the remedy
 }
 
 
-def _number(text: str) -> int | Fraction:
-    if len(text) > 400 or abs(int(text.lower().partition("e")[2] or 0)) > 300:
-        raise ValueError(f"the number {text[:30]} in the property is out of range")
-    return int(text) if text.isdigit() else Fraction(text)
-
-
-class _Tree(Transformer[Token, Formula]):
-    """Called as each rule is reduced, so parsing needs no recursion."""
-
-    def __default__(self, data: str, children: list[Any], meta: Any) -> Any:
-        if data.startswith("_"):  # a repetition, which the parser flattens into its rule
-            return super().__default__(data, children, meta)
-        return Chain(tuple(children[::2]), tuple(map(str, children[1::2])))
-
-    def number(self, parts: list[Any]) -> Formula:
-        return Literal((), _number(parts[0]))
-
-    def name(self, parts: list[Any]) -> Formula:
-        word = str(parts[0])
-        return Literal((), word == "true") if word in ("true", "false") else Name((), word)
-
-    def label(self, parts: list[Any]) -> Formula:
-        return Label((), parts[0][1:-1])
-
-    def call(self, parts: list[Any]) -> Formula:
-        if parts[0] not in _ONE_OF:
-            return Call(tuple(parts[1:]), str(parts[0]))
-        one, zero = Literal((), 1), Literal((), 0)
-        terms = [Call((part, one, zero), "?") for part in parts[1:]]
-        return Chain((Chain((zero, *terms), ("+",) * len(terms)), one), (_ONE_OF[parts[0]],))
-
-    prefix = call
-
-    def conditional(self, parts: list[Any]) -> Formula:
-        return Call(tuple(parts), "?")
-
-    def ambiguous(self, parts: list[Any]) -> Formula:
-        form = "-a^b" if parts[1] == "^" else "a => b => c"
-        raise ValueError(f"PRISM and Storm group {form} differently, so it needs parentheses")
-
-    def steps(self, parts: list[Any]) -> tuple[tuple[str, Formula], ...]:
-        return ((str(parts[0]), parts[1]),) if parts else ()
-
-    def window(self, parts: list[Any]) -> tuple[tuple[str, Formula], ...]:
-        return (">=", parts[0]), ("<=", parts[1])
-
-    def temporal(self, parts: list[Any]) -> Formula:
-        return Temporal((parts[2],), str(parts[0]), parts[1])
-
-    def until(self, parts: list[Any]) -> Formula:
-        if parts[1] != "U":
-            name, same = (
-                ("weak until (W)", "a W b as !(!b U !(a | b))")
-                if parts[1] == "W"
-                else ("release (R)", "a R b as !(!a U !b)")
-            )
-            raise ValueError(f"{name} is not supported: write {same}")
-        return Temporal((parts[0], parts[3]), "U", parts[2])
-
-    def structure(self, parts: list[Any]) -> str | int:
-        return int(parts[0]) if parts[0].isdigit() and len(parts[0]) < 10 else str(parts[0]).strip('"')
-
-    def bound(self, parts: list[Any]) -> tuple[str, Formula] | None:
-        return (str(parts[0]), parts[1]) if len(parts) == 2 else None
-
-    def operator(self, parts: list[Any]) -> Formula:
-        head, structure, suffix, bound, path = parts
-        direction = head[1:] + (suffix or "")
-        if direction not in ("", "min", "max"):
-            raise ValueError(f"syntax error in the property: {head[0]} takes min or max, not {direction}")
-        if head[0] == "P" and structure is not None:
-            raise ValueError("syntax error in the property: only R takes a reward structure in braces")
-        return Operator((path,), head[0], direction == "max" if direction else None, bound, structure)
-
-
-@cache
-def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", transformer=_Tree())
-
-
 def parse(text: str, what: str = "the property") -> Formula:
     """The tree of a property or an expression. `what` names it in an error."""
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"{what} is longer than {MOST_CHARACTERS:,} characters")
-    bare = re.sub(r'"[^"\n]*"', '""', text)
-    if _DISCOUNTED.search(bare):
+    if _DISCOUNTED.search(_without_labels(text)):
         raise ValueError(
             f"a discount is a setting of the model, and not part of {what}: write C alone, as in "
             "Rmax=? [C], and pass it as discount=0.9 or --discount 0.9"
         )
+    parser = _PropertyParser(text, what)
     try:
-        tree: Any = _parser().parse(text)
-    except UnexpectedInput as error:
+        formula = parser.path()
+    except RecursionError:
+        raise ValueError(TOO_DEEP) from None
+    parser.take("")
+    return formula
+
+
+def _without_labels(text: str) -> str:
+    return re.sub(r'"[^"\n]*"', '""', text)
+
+
+class _PropertyParser(ExpressionParser[Formula]):
+    functions = ExpressionParser.functions | {"abs", "sgn", "trunc"}
+    is_strict = True
+    most_digits, largest_exponent = 400, 300
+
+    def __init__(self, text: str, what: str) -> None:
+        super().__init__(text, _TOKEN)
+        self._what = what
+
+    def path(self, first: Formula | None = None) -> Formula:
+        left = self._unary() if first is None else self.expression(0, first)
+        if self.word not in ("U", *_OTHER_UNTILS):
+            return left
+        symbol = self.take()
+        steps = self._steps()
+        right = self._unary()
+        if symbol in _OTHER_UNTILS:
+            raise ValueError(_OTHER_UNTILS[symbol])
+        return Temporal((left, right), symbol, steps)
+
+    def in_brackets(self, first: Formula | None) -> Formula:
+        return self.path(first)
+
+    def _unary(self) -> Formula:
+        if self.word not in ("F", "G", "X"):
+            return self.expression()
+        symbol = self.take()
+        steps = self._steps()
+        return Temporal((self._unary(),), symbol, steps)
+
+    def _steps(self) -> tuple[tuple[str, Formula], ...]:
+        if self.word in (*_ORDERS, "=", "!="):
+            return (self._comparison(),)
+        if self.word != "[":
+            return ()
+        self.take()
+        first = self.expression()
+        self.take(",")
+        last = self.expression()
+        self.take("]")
+        return (">=", first), ("<=", last)
+
+    def _comparison(self) -> tuple[str, Formula]:
+        symbol = self.take()
+        return symbol, self.expression(INFIX["+"])
+
+    def _operator(self) -> Formula:
+        head = self.take()
+        symbol, direction = head[0], head[1:]
+        structure = self._structure() if self.word == "{" else None
+        if self.word in ("min", "max"):
+            direction += self.take()
+        bound = self._bound()
+        self.take("[")
+        path = self.path()
+        self.take("]")
+        if direction not in ("", "min", "max"):
+            raise ValueError(f"syntax error in the property: {symbol} takes min or max, not {direction}")
+        if symbol == "P" and structure is not None:
+            raise ValueError("syntax error in the property: only R takes a reward structure in braces")
+        return Operator((path,), symbol, direction == "max" if direction else None, bound, structure)
+
+    def _structure(self) -> str | int:
+        self.take("{")
+        if not (self._is_quoted() or self.is_number()):
+            raise self.unexpected("a reward structure")
+        word = self.take()
+        self.take("}")
+        return int(word) if word.isdigit() and len(word) < 10 else word.strip('"')
+
+    def _bound(self) -> tuple[str, Formula] | None:
+        if self.word in _ORDERS:
+            return self._comparison()
+        if not _QUERY.fullmatch(self.word):
+            raise self.unexpected("=? or a bound")
+        self.take()
+        return None
+
+    def _is_quoted(self) -> bool:
+        return len(self.word) > 1 and self.word[0] == '"'
+
+    def atom(self) -> Formula:
+        if self.word in _OPERATORS:
+            return self._operator()
+        if self.word in ("true", "false"):
+            return Literal((), self.take() == "true")
+        if _NAME.fullmatch(self.word):
+            return Name((), self.take())
+        if self._is_quoted():
+            return Label((), self.take()[1:-1])
+        if not self.is_number():
+            raise self.unexpected("a value")
+        word = self.take()
+        return Literal((), int(word) if word.isdigit() else Fraction(word))
+
+    def literal(self, number: int) -> Formula:
+        return Literal((), number)
+
+    def prefix(self, symbol: str, operand: Formula) -> Formula:
+        return Call((operand,), symbol)
+
+    def chain(self, operands: list[Formula], symbols: list[str]) -> Formula:
+        return Chain(tuple(operands), tuple(symbols)) if symbols else operands[0]
+
+    def conditional(self, condition: Formula, first: Formula, second: Formula) -> Formula:
+        return Call((condition, first, second), "?")
+
+    def call(self, function: str, arguments: list[Formula]) -> Formula:
+        return Call(tuple(arguments), function)
+
+    def where(self) -> str:
+        return f"in {self._what} at character {self.tokens[self.place].start() + 1}"
+
+    def unexpected(self, expected: str) -> ValueError:
+        bare = _without_labels(self.text)
         for pattern, (name, remedy) in _UNSUPPORTED.items():
             if found := re.search(pattern, bare):
-                raise ValueError(f"{name.format(found[1])} is not supported, in {what}: {remedy}") from None
-        if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-            raise ValueError(f"syntax error in {what}: it ends too soon, after {text[-30:]!r}") from None
-        place = error.pos_in_stream or 0
-        raise ValueError(
-            f"syntax error in {what} at character {place + 1}: unexpected {text[place : place + 20]!r}"
-        ) from None
-    assert isinstance(tree, Formula)
-    return tree
+                return ValueError(f"{name.format(found[1])} is not supported, in {self._what}: {remedy}")
+        if not self.word:
+            return ValueError(f"syntax error in {self._what}: it ends too soon, after {self.text[-30:]!r}")
+        start = self.tokens[self.place].start()
+        return ValueError(f"syntax error {self.where()}: unexpected {self.text[start : start + 20]!r}")

@@ -19,6 +19,7 @@ from stormpy import developer
 from ...._arrays import Bools, narrowed
 from ...._checks import ROUNDING
 from ...._dynamics import Dynamics
+from ...._prism_expressions import TOO_DEEP
 from ..jani import jani_program
 from ..parsed_model import MARK, Program
 from ..prism import prism_program
@@ -48,7 +49,7 @@ def main(folder: Path) -> None:
     except MemoryError:
         refusal = out_of_memory(request["memory"])
     except RecursionError:
-        refusal = "an expression is nested too deeply"
+        refusal = TOO_DEEP
     except (ValueError, RuntimeError, stormpy.exceptions.StormError) as error:
         refusal = re.sub(r"^\w+Exception: ", "", str(error)).replace(str(folder / "model"), "the model")
         refusal = refusal.replace("Parsing error at", "syntax error at line").strip()[:1000]

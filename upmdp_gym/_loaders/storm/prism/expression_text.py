@@ -1,4 +1,4 @@
-"""Reads the expressions in PRISM text with PRISM's precedence, and writes them so that Storm agrees.
+"""Finds the expressions in a PRISM program, reads them as trees, and writes them so that Storm agrees.
 
 Storm alone gives `=>` the precedence of `|`, binds `!` tighter than `=`, and has no `<=>`.
 """
@@ -8,27 +8,24 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import reduce
 
+from ...._prism_expressions import INFIX, NUMBER, TOKEN, ExpressionParser
 from ..trees import Tree, binary, choice, unary
 
-_NUMBER = r"(?:\d*\.\d+|\d+)(?:[eE][-+]?\d+)?"
 # These come before an expression or between two, though they look like part of one.
 _PUNCTUATION = (
     r'(?:const(?:\s+(?:int|double|bool))?\s+\w+|formula\s+\w+|label\s*"[^"\n]*")\s*='
     r"|module\s+\w+\s*=[^\]]*\]|\(\s*\w+\s*'\s*=|true\s*\+"
 )
-_OTHER = rf'"[^"\n]*"|<=>|=>|->|\.\.|[<>!]=|{_NUMBER}|\w+|\S'
+_OTHER = rf"->|\.\.|{TOKEN}"
 _TOKEN = re.compile(f"{_PUNCTUATION}|{_OTHER}")
 _PRINTED_TOKEN = re.compile(rf"{_PUNCTUATION}|\d+/\d+|{_OTHER}")  # Storm prints 0.3 as 3/10
-_ATOM = re.compile(rf"\w+|{_NUMBER}|\d+/\d+")
+_ATOM = re.compile(rf"\w+|{NUMBER}|\d+/\d+")
 _KEYWORDS = {"init", "endinit", "rewards", "endrewards", "module", "endmodule", "bool", "int", "mdp", "dtmc"}
 
-_LOOSEST_FIRST = ["?", "=>", "<=>", "|", "&", "!", "= !=", "< <= > >=", "+ -", "* / %", "^", "neg"]
-_LEVEL = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST) for symbol in symbols.split()}
 _OPS = {"=>": "⇒", "|": "∨", "&": "∧", "!": "¬", "!=": "≠", "<=": "≤", ">=": "≥"}
 _SYMBOLS = {op: symbol for symbol, op in _OPS.items()} | {"neg": "-"}
+_SAME_AS = {"<=>": "=", "^": "pow", "%": "mod"}
 _ARITY = {"floor": 1, "ceil": 1, "round": 1, "pow": 2, "mod": 2, "log": 2}
-# Storm's own, which it can only partly evaluate. Each compares the number of its true arguments with 1.
-_PREDICATES = {"atLeastOneOf": "≥", "atMostOneOf": "≤", "exactlyOneOf": "="}
 
 
 def pieces(text: str, *, printed: bool = False) -> Iterator[tuple[str, Tree | None]]:
@@ -36,7 +33,8 @@ def pieces(text: str, *, printed: bool = False) -> Iterator[tuple[str, Tree | No
 
     Literals stay as they were written, unless Storm `printed` the text: then they are numbers.
     """
-    parser, end = _Parser(text, printed), 0
+    parser = _PrintedParser(text, _PRINTED_TOKEN) if printed else _ProgramParser(text, _TOKEN)
+    end = 0
     while word := parser.word:
         if word in ("(", "-", "!") or _is_atom(word):
             start, tree = parser.tokens[parser.place].start(), parser.expression()
@@ -52,87 +50,67 @@ def _is_atom(word: str) -> bool:
     return word not in _KEYWORDS and _ATOM.fullmatch(word) is not None
 
 
-class _Parser:
-    def __init__(self, text: str, printed: bool) -> None:
-        self._text, self._printed = text, printed
-        self.tokens = list((_PRINTED_TOKEN if printed else _TOKEN).finditer(text))
-        self.place = 0
+class _ProgramParser(ExpressionParser[Tree]):
+    """For a program as its author wrote it."""
 
-    @property
-    def word(self) -> str:
-        return self.tokens[self.place][0] if self.place < len(self.tokens) else ""
+    is_strict = False
+    most_digits = largest_exponent = 4300  # Storm prints a number in full, and Python reads no more digits
 
-    def take(self, expected: str | None = None) -> str:
-        word = self.word
-        if expected not in (None, word):
-            raise ValueError(f"syntax error at line {self._line()}: expected {expected!r}, not {word!r}")
-        self.place += 1
-        return word
+    def atom(self) -> Tree:
+        if not (self.is_number() or _is_atom(self.word)):
+            raise self.unexpected("a value")
+        return self.take()
 
-    def _line(self) -> int:
-        return self._text.count("\n", 0, self.tokens[min(self.place, len(self.tokens) - 1)].start()) + 1
+    def literal(self, number: int) -> Tree:
+        return str(number)
 
-    def expression(self, least: int = 0) -> Tree:
-        """Reads on while the operators have at least this level."""
-        tree, last = self._operand(least), ""
-        while self.word not in ("!", "neg") and (level := _LEVEL.get(self.word, -1)) >= least:
-            symbol = self.take()
-            if symbol == "?":
-                first = self.expression()
-                self.take(":")
-                return choice(tree, first, self.expression())
-            if symbol == "%" and last in ("*", "/"):
-                raise ValueError(
-                    f"model checkers group the % at line {self._line()} differently; write mod(a, b)"
-                )
-            if symbol == last == "^":
-                raise ValueError(f"a^b^c at line {self._line()} needs parentheses")
-            right = self.expression(level + (symbol != "=>"))  # only => groups to the right
-            op = {"<=>": "=", "^": "pow", "%": "mod"}.get(symbol) or _OPS.get(symbol, symbol)
-            tree, last = _applied(op, tree, right), symbol
+    def prefix(self, symbol: str, operand: Tree) -> Tree:
+        return unary("¬" if symbol == "!" else "neg", operand)
+
+    def chain(self, operands: list[Tree], symbols: list[str]) -> Tree:
+        if "=>" in symbols:
+            return reduce(lambda right, left: binary("⇒", left, right), reversed(operands))
+        tree = operands[0]
+        for place, symbol in enumerate(symbols, 1):
+            tree = _applied(_SAME_AS.get(symbol) or _OPS.get(symbol, symbol), tree, operands[place])
         return tree
 
-    def _operand(self, least: int) -> Tree:
-        if self.word not in ("(", "-", "!") and not _is_atom(self.word):
-            raise ValueError(f"syntax error at line {self._line()}: expected a value, not {self.word!r}")
+    def conditional(self, condition: Tree, first: Tree, second: Tree) -> Tree:
+        return choice(condition, first, second)
+
+    def call(self, function: str, arguments: list[Tree]) -> Tree:
+        if len(arguments) != _ARITY.get(function, len(arguments)):
+            raise ValueError(f"syntax error {self.where()}: {function} takes {_ARITY[function]} values")
+        if _ARITY.get(function) == 1:
+            return unary(function, *arguments)
+        return reduce(lambda left, right: _applied(function, left, right), arguments)
+
+    def where(self) -> str:
+        token = self.tokens[min(self.place, len(self.tokens) - 1)]
+        line = self.text.count("\n", 0, token.start()) + 1
+        return f"at line {line}"
+
+    def unexpected(self, expected: str) -> ValueError:
+        return ValueError(f"syntax error {self.where()}: expected {expected}, not {self.word!r}")
+
+
+class _PrintedParser(_ProgramParser):
+    """For what Storm prints."""
+
+    def atom(self) -> Tree:
+        if not _is_atom(self.word):
+            raise self.unexpected("a value")
         word = self.take()
-        if word == "!":
-            return unary("¬", self.expression(max(least, _LEVEL["!"])))
-        if word == "-":
-            tree = unary("neg", self.expression(_LEVEL["neg"]))
-            if self.word == "^" and not self._printed:
-                raise ValueError(f"-a^b at line {self._line()} needs parentheses")
-            return tree
-        if word == "(":
-            tree = self.expression()
-            self.take(")")
-            return tree
-        if self.word == "(" and word in (*_ARITY, "min", "max", *_PREDICATES):
-            return self._call(word)
-        if not self._printed:
-            return word
         if word[0].isdigit():
             return int(word) if word.isdigit() and int(word) < 2**63 else Fraction(word)
         return {"true": True, "false": False}.get(word, word)
 
-    def _call(self, function: str) -> Tree:
-        self.take()
-        arguments = [self.expression()]
-        while self.word == ",":
-            self.take()
-            arguments.append(self.expression())
-        if len(arguments) != _ARITY.get(function, len(arguments)):
-            raise ValueError(
-                f"syntax error at line {self._line()}: {function} takes {_ARITY[function]} values"
-            )
-        self.take(")")
-        if function in _PREDICATES:
-            zero, one = (0, 1) if self._printed else ("0", "1")
-            terms = [choice(argument, one, zero) for argument in arguments]
-            return binary(_PREDICATES[function], reduce(lambda a, b: binary("+", a, b), terms), one)
-        if _ARITY.get(function) == 1:
-            return unary(function, *arguments)
-        return reduce(lambda left, right: _applied(function, left, right), arguments)
+    def literal(self, number: int) -> Tree:
+        return number
+
+    def negated(self) -> Tree:
+        """Storm prints (-a)^b as -a^b."""
+        return self.expression(INFIX["^"] + 1)
 
 
 def _applied(op: str, a: Tree, b: Tree) -> Tree:
@@ -155,7 +133,7 @@ def written(node: Tree) -> str:
         return f"({written(node['if'])} ? {written(node['then'])} : {written(node['else'])})"
     if op in ("¬", "neg"):
         return f"({symbol}{written(node['exp'])})"
-    if symbol not in _LEVEL:
+    if symbol not in INFIX:
         arguments = [node[key] for key in ("exp", "left", "right") if key in node]
         return f"{op}({', '.join([written(argument) for argument in arguments])})"
     left = written(node["left"])

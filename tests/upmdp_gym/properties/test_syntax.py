@@ -37,6 +37,9 @@ def source():
         ('mode!="run down" & "init"', [0, 1]),
         ("abs(x-N)=1 & sgn(x-N)=-1 & trunc(-x/2)=0", [1]),
         ("|".join(f"x={2 * i}" for i in range(3000)), [0, 2]),
+        ("x%2*3=3", [1, 3]),
+        ("((x-1)*2-1)*3=3", [2]),
+        ("-(" * 96 + "x" + ")" * 96 + "=1", [1]),
         ("(" * 5000 + "big" + ")" * 5000, [2, 3]),
     ],
     ids=lambda value: str(value)[:30],
@@ -60,6 +63,10 @@ def test_conditions(source, condition, states):
         ("Pmax=? [F x<1e999999999]", "out of range"),
         ("Pmax=? [F -x^2=1]", "parentheses"),
         ("Pmax=? [F big => big => big]", "parentheses"),
+        ("Pmax=? [F x^2^3=1]", "character 14 needs parentheses"),
+        ("Pmax=? [F 2*x%3=1]", r"% in the property .* write mod\(a, b\)"),
+        ("Pmax=? [F big = !round]", "syntax error .* character 17"),
+        ("Pmax=? [F big ? big ? big : big : big]", "syntax error .* character 21"),
         ("Pmax=? [F loop]", "in terms of itself"),
         ('Pmax=? [F mode="off"]', 'never "off"'),
         ("Pmax=? [F x=]", "syntax error .* character 13"),
@@ -81,6 +88,7 @@ def test_conditions(source, condition, states):
         ("Pmax=? [F big & X round]", "LTL"),
         ("Pmax=? [G (big => F round)]", "LTL"),
         ("Pmax=? [big W round]", "weak until"),
+        ("Pmax=? [big R round]", "release"),
         ("multi(Pmax=? [F big], P>=0.5 [F round])", "multi"),
         ('filter(max, Pmax=? [F big], "init")', "filter"),
         ("E [F big]", "quantifier E"),
@@ -94,6 +102,7 @@ def test_conditions(source, condition, states):
         ("Pmax=? [F R<3 [F big]]", "nested R"),
         ("Pmax=? [F Pmax=? [F big]]", r"nested P=\?"),
         ("Pmax=? [F " + "!" * 5000 + "big]", "100 levels"),
+        ("Pmax=? [F " + "(" * 20000 + "big" + ")" * 20000 + "]", "nested too deeply"),
         ("Pmax=? [F " + "big|" * 30000 + "big]", "100,000 characters"),
         ("missing.props", "neither a file nor"),
         (" // [nothing]", "no property"),
@@ -196,7 +205,8 @@ def read_property(given, **choice):
 
 def test_the_parser_is_loaded_late_and_needs_no_storm():
     code = (
-        "import sys, upmdp_gym; toy = upmdp_gym.load('Toy'); assert 'lark' not in sys.modules;"
+        "import sys, upmdp_gym; toy = upmdp_gym.load('Toy'); "
+        "assert 'upmdp_gym._prism_expressions' not in sys.modules;"
         "toy.replace(property='Pmax=? [F P>0.5 [X state=goal]]'); assert 'stormpy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -91,6 +91,7 @@ def test_a_ring_survives_the_rewriting_of_a_reward(load):
         ("u : int; endmodule module copy = m[x=z, u=v]", "", "u needs a range.* module m is renamed"),
         ("[a] 2*x%3=0 -> true;", "", r"% at line 2 .* write mod\(a, b\)"),
         ("[a] -x^2=1 -> true;", "", "line 2 needs parentheses"),
+        ("[a] x<1e999999999 -> true;", "", "1e999999999 at line 2 is out of range"),
         ("[a] x^2^3=1 -> true;", "", "line 2 needs parentheses"),
         ("[a] x=0 -> (x'=pow(2,x-1));", "", "line 2 .*assigns a fraction to the integer x"),
         ("u : [0..3] init 3/2;", "", "initial value of u must be whole"),

@@ -17,8 +17,7 @@ _LOOSEST_FIRST = ["?", "=>", "<=>", "|", "&", "!", "= !=", "< <= > >=", "+ -", "
 _LEVELS = {symbol: level for level, symbols in enumerate(_LOOSEST_FIRST) for symbol in symbols.split()}
 INFIX = {symbol: level for symbol, level in _LEVELS.items() if symbol not in ("!", "neg")}
 
-# Storm's predicates, which it can only partly evaluate. Each compares the number of its true arguments with
-# 1.
+# Storm can only partly evaluate its own predicates. Each compares the number of its true arguments with 1.
 _ONE_OF = {"atLeastOneOf": ">=", "atMostOneOf": "<=", "exactlyOneOf": "="}
 _NUMBER = re.compile(NUMBER)
 _MOST_BRACKETS = 10_000  # that open in a row

@@ -24,8 +24,8 @@ _FREEDOM = 20  # degrees of freedom that the deviation within environments needs
 _PRIOR = 5  # episodes that this pooled deviation counts as, beside an environment's own
 
 
-def gamma_for(episodes: float) -> float:
-    """The share of the risk for limits that may be wrong, given the episodes for each environment.
+def gamma_for_budget(episodes: float) -> float:
+    """The share of the risk for limits that may be wrong, given the mean episodes for each environment.
 
     Few episodes need a large share. A small one leaves more discards, for environments that are broken.
     """

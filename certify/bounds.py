@@ -25,17 +25,67 @@ _MOST = 10**9
 
 
 def holdout(n: int, k: int, beta: float) -> float:
-    """The risk e at which P(Binomial(n, e) <= k) = beta; 1 for k = n (Clopper and Pearson 1934).
+    """Bound the risk of a policy that is independent of the scenarios (Clopper and Pearson 1934).
 
-    It needs a policy that is independent of the scenarios. Either the threshold was fixed beforehand
-    and k scenarios miss it, or k was fixed beforehand and the threshold is the (k + 1)-th worst value.
+    Parameters
+    ----------
+    n : int
+        The number of independent scenarios, from 1 to a billion.
+    k : int
+        How many of them miss the threshold, or are discarded: from 0 to `n`.
+    beta : float
+        The accepted chance, over the draw of the scenarios, that the bound is wrong. It is between 0 and 1.
+
+    Returns
+    -------
+    float
+        An upper bound on the chance that a new scenario misses the threshold, rounded up. It is 1 for k = n.
+
+    Notes
+    -----
+    It is the risk e at which P(Binomial(n, e) <= k) = beta. The policy must be chosen without looking at the
+    scenarios. Either the threshold was fixed beforehand and k scenarios miss it, or k was fixed beforehand
+    and the threshold is the (k + 1)-th worst value. It does not cover a threshold or a number of discards
+    that was picked after looking, and nothing here can check that.
+
+    Examples
+    --------
+    >>> from certify import bounds
+    >>> round(bounds.holdout(110, 0, 1e-5), 4), round(bounds.holdout(2000, 80, 1e-5), 4)
+    (0.0994, 0.0619)
     """
     n, k, beta = _checked(n, k, beta)
     return _edge(lambda risk: _holdout_excludes(n, k, beta, risk), 0.0, 1.0)
 
 
 def most_discards(n: int, risk: float, beta: float) -> int:
-    """The largest k for which `holdout(n, k, beta) <= risk`, or -1 if even k = 0 is too many."""
+    """Find how many scenarios of a hold-out set may be discarded at a given risk.
+
+    Parameters
+    ----------
+    n : int
+        The number of independent scenarios, from 1 to a billion.
+    risk : float
+        The accepted chance that a new scenario misses the threshold, from 0 to 1.
+    beta : float
+        The accepted chance, over the draw of the scenarios, that the bound is wrong. It is between 0 and 1.
+
+    Returns
+    -------
+    int
+        The largest k for which `holdout(n, k, beta) <= risk`, or -1 if even k = 0 is too many.
+
+    Notes
+    -----
+    The (k + 1)-th worst value then has at most that risk, with confidence 1 - `beta`, if the policy and these
+    arguments were chosen without looking at the scenarios.
+
+    Examples
+    --------
+    >>> from certify import bounds
+    >>> bounds.most_discards(2000, 0.05, 1e-5), bounds.most_discards(100, 0.05, 1e-5)
+    (60, -1)
+    """
     n, _, beta = _checked(n, 0, beta)
     risk = within("risk", risk, 0, 1, "[]")
     if risk in (0, 1):
@@ -50,13 +100,39 @@ def most_discards(n: int, risk: float, beta: float) -> int:
 
 
 def two_sided(n: int, k: int, beta: float) -> tuple[float, float]:
-    """A lower and an upper bound on the risk, which hold together (Garatti and Campi 2022).
+    """Bound the risk of a scenario program's solution from both sides (Garatti and Campi 2022).
 
-    They need the exact, unique solution of a non-degenerate scenario program with k support scenarios.
-    They are 1 - t, kept within [0, 1], at the roots t of
+    Parameters
+    ----------
+    n : int
+        The number of independent scenarios, from 1 to a billion.
+    k : int
+        How many of them are support scenarios, whose removal would change the solution: from 0 to `n`.
+    beta : float
+        The accepted chance, over the draw of the scenarios, that the bound is wrong. It is between 0 and 1.
+
+    Returns
+    -------
+    (float, float)
+        A lower and an upper bound on the chance that a new scenario misses the threshold. They hold together,
+        and are rounded outward.
+
+    Notes
+    -----
+    They need the exact, unique solution of a non-degenerate scenario program, and nothing here can check
+    that. Counting the scenarios near the worst value does not meet the condition: an iterative solver stops
+    short of the optimum, where the count can be far too small.
+
+    They are 1 - t, kept within [0, 1], at the roots t of::
 
         C(n, k) t^(n-k) = beta / (2n) sum_{m=k}^{n-1} C(m, k) t^(m-k)
                         + beta / (6n) sum_{m=n+1}^{4n} C(m, k) t^(m-k).
+
+    Examples
+    --------
+    >>> from certify import bounds
+    >>> [round(end, 3) for end in bounds.two_sided(2000, 100, 1e-5)]
+    [0.028, 0.08]
     """
     n, k, beta = _checked(n, k, beta)
     level = math.log(6 * n + beta) - math.log(beta)
@@ -73,9 +149,34 @@ def two_sided(n: int, k: int, beta: float) -> tuple[float, float]:
 
 
 def degenerate(n: int, k: int, beta: float) -> float:
-    """1 - (beta / (n C(n, k)))^(1 / (n - k)); 1 for k = n (Campi, Garatti and Ramponi 2018).
+    """Bound the risk of a policy that k of its training scenarios decide (Campi, Garatti and Ramponi 2018).
 
-    It needs k scenarios on which the same method, run alone, gives the same policy and threshold.
+    Parameters
+    ----------
+    n : int
+        The number of independent scenarios, from 1 to a billion.
+    k : int
+        The size of a subset on which the same method, run alone, gives the same policy and threshold: from 0
+        to `n`. It need not be the smallest.
+    beta : float
+        The accepted chance, over the draw of the scenarios, that the bound is wrong. It is between 0 and 1.
+
+    Returns
+    -------
+    float
+        An upper bound on the chance that a new scenario misses the threshold, rounded up. It is 1 for k = n.
+
+    Notes
+    -----
+    It is `1 - (beta / (n C(n, k)))^(1 / (n - k))`. The threshold must be met in all `n` scenarios, and the
+    method and its settings must be chosen without looking at them. Nothing here can check that. The problem
+    may be degenerate, and need not be convex.
+
+    Examples
+    --------
+    >>> from certify import bounds
+    >>> round(bounds.degenerate(200, 2, 1e-5), 3)
+    0.126
     """
     n, k, beta = _checked(n, k, beta)
     if k == n:
@@ -86,11 +187,39 @@ def degenerate(n: int, k: int, beta: float) -> float:
 
 
 def compression(n: int, k: int, beta: float) -> float:
-    """The bound for k scenarios picked by a preferent compression (Campi and Garatti 2023).
+    """Bound the risk of a policy from a preferent compression (Campi and Garatti 2023).
 
-    Pick-to-Learn is one. The bound is 1 for k = n, and otherwise 1 - t at the root t in (0, 1) of
+    Pick-to-Learn is one.
+
+    Parameters
+    ----------
+    n : int
+        The number of independent scenarios, from 1 to a billion.
+    k : int
+        How many of them the compression picked: from 0 to `n`.
+    beta : float
+        The accepted chance, over the draw of the scenarios, that the bound is wrong. It is between 0 and 1.
+
+    Returns
+    -------
+    float
+        An upper bound on the chance that a new scenario misses the threshold, rounded up. It is 1 for k = n.
+
+    Notes
+    -----
+    A compression is preferent if dropping scenarios that it did not pick never changes its picks. A new
+    scenario that misses the threshold must change them, and the method must be chosen without looking at the
+    scenarios. Nothing here can check that.
+
+    The bound is 1 - t at the root t in (0, 1) of::
 
         C(n, k) t^(n-k) = beta / n sum_{m=k}^{n-1} C(m, k) t^(m-k).
+
+    Examples
+    --------
+    >>> from certify import bounds
+    >>> [round(bounds.compression(200, picks, 1e-5), 3) for picks in (1, 2, 4)]
+    [0.082, 0.094, 0.115]
     """
     n, k, beta = _checked(n, k, beta)
     level = math.log(n) - math.log(beta)

@@ -1,20 +1,12 @@
 """What can be stated of a policy, and the rules that lead there from limits in independent environments."""
 
+from .._rounding import format_confidence, format_risk, format_threshold
 from .average import Average, ValueRange, tail_mean, value_range
-from .certificate import (
-    CHANCE,
-    Certificate,
-    certificate_for,
-    format_confidence,
-    format_risk,
-    format_threshold,
-    returns_subject,
-    subject_of,
-)
+from .certificate import CHANCE, Certificate, certificate_for, returns_subject, subject_of
 from .copied_rows import copied_rows, rows_in_place
 from .curve import RiskCurve, simultaneous_risks
 from .independence import check_independent, nonempty, shares_random_numbers
-from .order_statistics import Rule, checked_threshold, gamma_for, misses, safe_values
+from .order_statistics import Rule, checked_threshold, gamma_for_episodes, misses, safe_values
 from .plan import Plan, plan, share
 from .return_range import ReturnRange, checked_returns, proven_range
 from .truncation import Probe, truncation_probe, with_truncation
@@ -37,7 +29,7 @@ __all__ = [
     "format_confidence",
     "format_risk",
     "format_threshold",
-    "gamma_for",
+    "gamma_for_episodes",
     "misses",
     "nonempty",
     "plan",

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import Any
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._scenarios import describe
 
+from .._display import Card, Displayed
+from .._rounding import format_confidence, format_least_risk, format_risk, format_threshold
 from .return_range import proven_range
 from .shift import checked_shift, shifted_risk, shifted_words
 
-_EXACT = Context(prec=50)  # so that the caller's decimal settings do not count
 _VERSION = 3  # of `to_dict`
 _RETURN = "the expected return of an episode"
 CHANCE = "the chance that "  # begins the objective of episodes that succeed or fail
@@ -31,41 +31,124 @@ _SINCE = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Certificate:
-    """With confidence 1 - `beta`, a new scenario misses `threshold` with probability at most `risk`.
+class Certificate(Displayed):
+    """With confidence 1 - `beta`, a new environment misses `threshold` with probability at most `risk`.
 
-    To miss is to have a value below the threshold when maximising, and above it when minimising.
-    The new scenario must be drawn as the `n` that the certificate rests on were. Nothing is
-    guaranteed unless `rigorous` is true; if it is false, `reason` says which condition fails.
+    To miss is to have a value below the threshold when maximising, and above it when minimising. Get one from
+    `Evidence.certificate` or `holdout`, for example. It prints as a sentence to quote, with each number
+    rounded toward the safe side, and then its caveats. The fields are not rounded.
+
+    Attributes
+    ----------
+    threshold : float
+        Already moved by any numerical error toward the safe side. An expected reward's may be infinite.
+    risk : float
+        An upper bound on the chance that a new environment misses the threshold. At 1 it promises nothing.
+    beta : float
+        The chance of drawing evidence so unrepresentative that the statement is false.
+    maximise : bool
+        True if the threshold is a lower bound, and False if it is an upper bound.
+    quantity : str
+        What the threshold is for: "value", "regret", the "difference" of two policies' values, one
+        "episode"'s return, or an "episode difference". For the last two, the risk is a share of episodes,
+        each in a new environment.
+    rigorous : bool
+        Whether the conditions hold, as far as they can be checked. If not, nothing is guaranteed.
+    reason : str or None
+        Which condition fails, if it is not rigorous.
+    caveats : tuple of str
+        Sentences on what a reader might wrongly take it to say. Quote them with it.
+    n : int
+        The number of environments that it rests on.
+    discarded : int
+        How many of them were allowed to miss the threshold, or were not shown to meet a given one.
+    support : int
+        How many of them decide the result. For a hold-out set that is `discarded` + 1, or `discarded` with a
+        given threshold.
+    method : str
+        The bound or the route that was used, such as "holdout", "rollouts", "logs" or "compression".
+    lower_risk : float or None
+        A lower bound on the risk, from a two-sided bound.
+    existence : bool
+        True if the claim is only that each environment has some policy of its own that meets the threshold.
+    shift : (str, float) or None
+        From `under_shift`: the kind and the size of the change in distribution that it allows for.
+    bound : (str, float) or None
+        The property's own bound, such as `(">=", 0.9)`.
+    covers_bound : bool
+        False if a horizon or a discount may make the value better than the property's own, so that it shows
+        no bound.
+    model : str
+        The name of the model, simulator or table.
+    objective : str
+        What the value is: the model's property, the expected return, or the chance of a success.
+    horizon : int or None
+        The most steps that count; None if there is no limit, or none is known.
+    discount : float
+        The value's discount; 1 for none.
+    spread : float
+        The chance of a random start; 0 for none.
+    starts : int or None
+        How many initial states the value is a mean over, before any spread. None without a model, and in a
+        certificate from 0.1.0.
+    scenarios : str
+        Where the environments came from.
+    manner : str or None
+        "greedily" or "stochastically", for a policy that can be played both ways.
+
+    Notes
+    -----
+    Nothing is guaranteed unless `rigorous` is true, and then only if:
+
+    - The `n` environments are independent draws from the distribution of the new one.
+    - The policy was chosen without looking at them, unless this is an agent's own certificate, whose bound
+      allows for its training.
+    - `beta`, and the risk, discards or threshold, were chosen without looking at them. Only the points of a
+      `RiskCurve` may be chosen afterwards.
+    - The model or simulator is right, and the policy is played as it was tested.
+
+    It does not say by how much the other environments miss. A threshold for the value is about an expected
+    return or a chance of success, so a single episode may do worse. It is for the value with the horizon,
+    discount and spread that the sentence names. Unless a reward is negative, a lower bound on a policy's
+    value also holds without the discount, and an upper bound need not.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> certificate = certify.holdout(model, [0, 0, 0, 0], model.sample(2000, seed=1), risk=0.05)
+    >>> print(certificate)  # doctest: +NORMALIZE_WHITESPACE
+    With confidence 99.999%, on all but 4.96% of environments drawn like these, this policy's value (with no
+    time limit) is at least 0.3522.
+    >>> certificate.n, certificate.discarded, certificate.rigorous
+    (2000, 60, True)
     """
 
-    threshold: float  # already moved by the numerical error, toward the safe side
+    threshold: float
     risk: float
     beta: float
     n: int
-    support: int  # how many of the n scenarios decide the result
-    method: str  # the bound that was used
+    support: int
+    method: str
     rigorous: bool
     maximise: bool
     reason: str | None = None
-    discarded: int = 0  # how many of the n scenarios were allowed to miss the threshold
-    lower_risk: float | None = None  # from a two-sided bound: the risk is at least this
-    existence: bool = False  # only that each scenario has some policy of its own that meets the threshold
+    discarded: int = 0
+    lower_risk: float | None = None
+    existence: bool = False
     model: str = ""
-    objective: str = ""  # the property
+    objective: str = ""
     discount: float = 1.0
     spread: float = 0.0
-    scenarios: str = ""  # where they came from
-    bound: tuple[str, float] | None = None  # the property's own, such as (">=", 0.9)
-    horizon: int | None = None  # the most transitions that count, if there is a limit
-    # How many initial states the value is a mean over, before any spread. None in a certificate from 0.1.0,
-    # which recorded neither this nor the horizon.
+    scenarios: str = ""
+    bound: tuple[str, float] | None = None
+    horizon: int | None = None
     starts: int | None = None
-    caveats: tuple[str, ...] = ()  # sentences on what a reader might wrongly take it to say
-    covers_bound: bool = True  # false if a horizon or a discount may make it better than the property's value
-    manner: str | None = None  # "greedily" or "stochastically", for a policy that can be played both ways
-    quantity: str = "value"  # what the threshold is for: one of `QUANTITIES`
-    shift: tuple[str, float] | None = None  # from `under_shift`: how the new distribution may differ
+    caveats: tuple[str, ...] = ()
+    covers_bound: bool = True
+    manner: str | None = None
+    quantity: str = "value"
+    shift: tuple[str, float] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
@@ -106,15 +189,17 @@ class Certificate:
     def meets_bound(self) -> bool | None:
         """Whether the threshold satisfies the property's bound; None if the property has none.
 
-        True means "on all but `risk` of environments", however large that is, and is only as sure as the
-        rest of the certificate: see `rigorous` and `existence`. False means "not shown": so it is at
-        risk 1; where a discount or a horizon may improve the value, as when minimising; and for a mean over
-        several starts, since the bound is about each of them.
+        True means "on all but `risk` of environments", however large that is, and is only as sure as the rest
+        of the certificate: see `rigorous` and `existence`. False means "not shown". So it is at risk 1; where
+        a discount or a horizon may improve the value, as when minimising; and for a mean over several starts,
+        since the bound is about each of them, unless that mean is a probability of exactly 1 or 0.
         """
         if self.bound is None:
             return None
         relation, limit = self.bound
-        if self.risk == 1 or not self.covers_bound or (self.discount < 1 and not self.maximise):
+        if self.risk == 1 or not self.covers_bound:
+            return False
+        if self.discount < 1 and not self.maximise:
             return False
         # A mean is at an end of its range only if all of its terms are.
         extreme = self.threshold == self.maximise and self.objective.lstrip().startswith("P")
@@ -131,27 +216,43 @@ class Certificate:
     def under_shift(
         self, *, ratio: float | None = None, total_variation: float | None = None, kl: float | None = None
     ) -> "Certificate":
-        """The same threshold, with its risk under another distribution Q than the sampled one, P.
+        """Give the same threshold's risk under another distribution Q than the sampled one, P.
 
-        It holds for all such Q at once, so you may choose the assumption after seeing the certificate.
-        Nothing here checks that your Q meets it. Give exactly one argument.
+        Give exactly one argument. Below, e is this certificate's risk.
 
         Parameters
         ----------
-        ratio
-            Q makes no event more than this many times as likely as P does. At least 1.
-        total_variation
-            No event's probability differs by more than this.
-        kl
-            The Kullback-Leibler divergence KL(Q || P) is at most this, in nats.
+        ratio : float, optional
+            Q makes no event more than this many times as likely as P does. It is at least 1. The risk becomes
+            `ratio` times e.
+        total_variation : float, optional
+            No event's probability differs by more than this. The risk becomes e plus this.
+        kl : float, optional
+            The Kullback-Leibler divergence KL(Q || P) is at most this, in nats. The risk becomes the largest
+            q for which a coin of bias q is within that divergence of a coin of bias e.
+
+        Returns
+        -------
+        Certificate
+            With the new `risk`, which is at most 1, and the assumption in `shift` and in its sentence.
+
+        Raises
+        ------
+        ValueError
+            If this certificate is under a shift already.
+
+        Notes
+        -----
+        It holds for all such Q at once, with the same `beta`, so you may choose the assumption after seeing
+        the certificate. Nothing checks that your Q meets it.
 
         Examples
         --------
         >>> import certify, upmdp_gym
         >>> model = upmdp_gym.load("Toy")
-        >>> found = certify.holdout(model, [0, 0, 0, 0], model.sample(500, seed=1), risk=0.05)
-        >>> found.under_shift(ratio=2).risk <= 0.1
-        True
+        >>> certificate = certify.holdout(model, [0, 0, 0, 0], model.sample(2000, seed=1), risk=0.05)
+        >>> round(certificate.risk, 2), round(certificate.under_shift(ratio=2).risk, 2)
+        (0.05, 0.1)
         """
         options = {"ratio": ratio, "total_variation": total_variation, "kl": kl}
         if len(given := [pair for pair in options.items() if pair[1] is not None]) != 1:
@@ -167,6 +268,9 @@ class Certificate:
         """One sentence, with every number rounded toward the safe side; and then any caveats."""
         return " Caveat: ".join([self._sentence, *self.caveats])
 
+    def _card(self) -> Card:
+        return Card(self._sentence, self.caveats, self.rigorous)
+
     @property
     def _sentence(self) -> str:
         subject = "the value of each one's own best policy" if self.existence else QUANTITIES[self.quantity]
@@ -181,7 +285,7 @@ class Certificate:
             f"{'least' if self.maximise else 'most'} {format_threshold(self.threshold, self.maximise)}"
         )
         if self.lower_risk:
-            sentence += f", and on at least {_percent(_rounded(self.lower_risk, 3, up=False))} it is not"
+            sentence += f", and on at least {format_least_risk(self.lower_risk)} it is not"
         if self.risk == 1:
             sentence += ", which promises nothing"
         if self.existence:
@@ -191,17 +295,24 @@ class Certificate:
         if self.bound is not None:
             who = "each one's own best policy" if self.existence else "this policy"
             bound = f"the property's bound {self.bound[0]} {self.bound[1]!r}"
-            sentence += (
-                f"; {bound} is met by {who} on all but that {format_risk(self.risk)}, where it may fail"
-                if self.meets_bound
-                else f"; {bound} is not shown to be met by {who}{' from each start' * self._is_mean}"
-            )
+            if self.meets_bound:
+                sentence += (
+                    f"; {bound} is met by {who} on all but that {format_risk(self.risk)}, where it may fail"
+                )
+            elif self._is_mean:
+                sentence += f"; {bound} is not shown to be met by {who} from each start"
+            else:
+                sentence += f"; {bound} is not shown to be met by {who}"
         return f"With {sentence}." if self.rigorous else f"Not rigorous ({self.reason}): with {sentence}."
 
     def to_dict(self) -> dict[str, Any]:
-        """For JSON: the fields, "meets_bound", "version", and the sentence as "statement".
+        """Give the certificate as a dict for JSON, which `from_dict` reads in this and later versions.
 
-        An infinite threshold is "Infinity" or "-Infinity".
+        Returns
+        -------
+        dict
+            Every field, "meets_bound", the format's "version", and the sentence with its caveats as
+            "statement". An infinite threshold is "Infinity" or "-Infinity".
         """
         fields = asdict(self)
         if math.isinf(self.threshold):
@@ -212,7 +323,37 @@ class Certificate:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Certificate":
-        """Reads what `to_dict` gave, in this version or an earlier one. It does not repeat the test."""
+        """Read a certificate that `to_dict` gave, in this version or an earlier one.
+
+        It does not repeat the test, so the result is only as trustworthy as the dict.
+
+        Parameters
+        ----------
+        stored : dict
+            With every field that its "version" has. Version 2 has no `quantity`, `shift` or `manner`. Version
+            1 also has no `horizon`, `starts`, `covers_bound` or `caveats`: its sentence names none of them,
+            and its `meets_bound` cannot allow for several starts.
+
+        Returns
+        -------
+        Certificate
+            Its sentence is made again from the fields.
+
+        Raises
+        ------
+        ValueError
+            If a field is missing, unknown or impossible, or the version is newer than this one.
+
+        Examples
+        --------
+        >>> import json
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> certificate = certify.holdout(model, [0, 0, 0, 0], model.sample(200, seed=1))
+        >>> text = json.dumps(certificate.to_dict())
+        >>> certify.Certificate.from_dict(json.loads(text)) == certificate
+        True
+        """
         if not isinstance(stored, Mapping) or "version" not in stored:
             raise ValueError('expected the dict of a certificate, which has a "version"')
         if whole("the certificate's version", stored["version"], 1) > _VERSION:
@@ -246,7 +387,9 @@ class Certificate:
 
 def scope_of(claim: Any) -> str:
     """All that the value of a certificate or an average is of, in brackets."""
-    parts = ["the shortfall of its value from the best possible there"] * (claim.quantity == "regret")
+    parts = []
+    if claim.quantity == "regret":
+        parts.append("the shortfall of its value from the best possible there")
     if claim.objective == _RETURN:
         is_single = claim.quantity.startswith("episode")
         parts.append(f"{'the sum of its rewards' if is_single else _RETURN}, truncated or not")
@@ -258,8 +401,11 @@ def scope_of(claim: Any) -> str:
         parts.append(f"within {claim.horizon:,} step{'s' * (claim.horizon != 1)}")
     elif claim.starts is not None:
         parts.append("with no time limit")
-    settings = [f"discount {claim.discount}"] * (claim.discount < 1)
-    settings += [f"spread {claim.spread}"] * (claim.spread > 0)
+    settings = []
+    if claim.discount < 1:
+        settings.append(f"discount {claim.discount}")
+    if claim.spread > 0:
+        settings.append(f"spread {claim.spread}")
     if settings:
         parts.append(f"with {' and '.join(settings)}")
     if claim.starts is not None and (claim.spread or claim.starts > 1):
@@ -323,33 +469,3 @@ def _ignored_columns(model: UPMDP, scenarios: Scenarios) -> tuple[str, ...]:
         for column in scenarios._unused
         if (name := column if column in fixed else names.get(column.casefold()))
     )
-
-
-def format_threshold(threshold: float, maximise: bool) -> str:
-    """Four digits, or more just below 1; rounded down when maximising, and up when minimising."""
-    if math.isinf(threshold):
-        return "infinity" if threshold > 0 else "-infinity"
-    nines = int(-math.log10(1 - threshold)) if 0.9 < threshold < 1 else 0
-    number = _rounded(threshold + 0.0, min(max(4, nines + 3), 10), up=not maximise)
-    return f"{number:f}" if -5 <= number.adjusted() < 12 else f"{number:e}"
-
-
-def format_risk(risk: float) -> str:
-    """A percentage, rounded up."""
-    return _percent(_rounded(risk, 3, up=True))
-
-
-def format_confidence(beta: float) -> str:
-    """1 - beta as a percentage, rounded down."""
-    doubt = _rounded(beta, 3, up=True)
-    return _percent(_EXACT.subtract(1, doubt)) if beta >= 1e-9 else f"1 - {doubt:e}"
-
-
-def _rounded(number: float, digits: int, *, up: bool) -> Decimal:
-    # From the shortest text that reads back as this float, so that a threshold of 0.3 prints as 0.3.
-    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    return context.normalize(Decimal(repr(float(number))))
-
-
-def _percent(fraction: Decimal) -> str:
-    return f"{_EXACT.normalize(_EXACT.multiply(fraction, 100)):f}%"

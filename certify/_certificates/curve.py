@@ -19,22 +19,57 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
 
 from .._binomial import rounding
-from .certificate import Certificate, format_confidence, format_risk
+from .._display import Card, Displayed
+from .._rounding import format_confidence, format_risk, format_threshold
+from .certificate import QUANTITIES, Certificate, scope_of
 from .order_statistics import checked_threshold, misses
 from .truncation import Probe, with_truncation
 
 _KNOTS = 1500  # limits that are computed from each end; those between are interpolated
+_SHOWN = (
+    0.01,
+    0.05,
+    0.1,
+    0.25,
+    0.5,
+)  # a notebook shows the first point, and the last within each of these risks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RiskCurve:
+class RiskCurve(Displayed):
     """With confidence 1 - `beta`, the risk of `thresholds[k]` is at most `risks[k]`, for every k at once.
 
-    So a point may be chosen after looking at the curve. `certificate` states one.
+    So you may choose a point after looking at the curve, and `certificate` states it. Get one from
+    `Evidence.curve` or `risk_curve`.
+
+    Attributes
+    ----------
+    thresholds : numpy.ndarray
+        (N,), read-only: each environment's value or its limit, on the safe side, from the worst to the best.
+    risks : numpy.ndarray
+        (N,), read-only and rising: for each threshold, an upper bound on the chance that a new environment's
+        value is worse.
+
+    Notes
+    -----
+    Nothing is guaranteed unless `rigorous` is true. The environments must be independent draws from the
+    distribution that the policy will meet, and the policy and `beta` must be chosen without looking at them.
+    To choose among several curves, divide `beta` among them.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> evidence = certify.measure(model, [0, 0, 0, 0], model.sample(2000, seed=1))
+    >>> curve = evidence.curve()
+    >>> curve
+    <RiskCurve: 2,000 points at confidence 99.999%>
+    >>> curve.thresholds[[0, 80]].round(2).tolist(), curve.risks[[0, 80]].round(3).tolist()
+    ([0.31, 0.36], [0.009, 0.069])
     """
 
-    thresholds: Floats  # (N,), read-only: the safe values or limits, from the worst to the best
-    risks: Floats  # (N,), read-only and rising
+    thresholds: Floats
+    risks: Floats
     _first: Certificate = field(repr=False)  # without the caveat on truncation, which varies along it
     _probe: Probe | None = None
 
@@ -45,11 +80,38 @@ class RiskCurve:
 
     @property
     def rigorous(self) -> bool:
-        """As for a certificate. If false, the `reason` of any `certificate` says why."""
+        """Whether the conditions hold, as far as they can be checked. If not, any `certificate` says why."""
         return self._first.rigorous
 
     def certificate(self, *, risk: float | None = None, threshold: float | None = None) -> Certificate:
-        """The best threshold whose risk is at most `risk`, or else the risk of `threshold`."""
+        """State one point of the curve, which you may choose after looking. Give exactly one argument.
+
+        Parameters
+        ----------
+        risk : float, optional
+            Find the best threshold whose risk is at most this.
+        threshold : float, optional
+            Find the risk of this threshold. It is 1 for one that is better than every point.
+
+        Returns
+        -------
+        Certificate
+            It holds together with every other from this curve.
+
+        Raises
+        ------
+        ValueError
+            If `risk` is below the least on the curve.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> evidence = certify.measure(model, [0, 0, 0, 0], model.sample(2000, seed=1))
+        >>> curve = evidence.curve()
+        >>> round(curve.certificate(risk=0.1).threshold, 2), round(curve.certificate(threshold=0.4).risk, 2)
+        (0.38, 0.16)
+        """
         if (risk is None) == (threshold is None):
             raise ValueError("give either risk or threshold")
         if risk is None:
@@ -60,6 +122,9 @@ class RiskCurve:
             if k < 0:
                 raise ValueError(f"the least risk on this curve is {format_risk(self.risks[0])}; got {risk}")
             threshold = float(self.thresholds[k])
+        return self._point(k, threshold)
+
+    def _point(self, k: int, threshold: float) -> Certificate:
         n = len(self.risks)
         limit = float(self.risks[k]) if k < n else 1.0
         point = replace(self._first, threshold=threshold, risk=limit, discarded=k, support=min(k + 1, n))
@@ -68,6 +133,27 @@ class RiskCurve:
     def __repr__(self) -> str:
         doubt = "" if self.rigorous else ", not rigorous"
         return f"<RiskCurve: {len(self.risks):,} points at confidence {format_confidence(self.beta)}{doubt}>"
+
+    def _card(self) -> Card:
+        first = self._first
+        places = np.union1d(0, (self.risks.searchsorted(_SHOWN, side="right") - 1).clip(0))
+        points = [self._point(k, float(self.thresholds[k])) for k in places.tolist()]
+        side = "at least" if first.maximise else "at most"
+        rows = [(format_risk(one.risk), format_threshold(one.threshold, one.maximise)) for one in points]
+        lead = "With" if first.rigorous else f"Not rigorous ({first.reason}): with"
+        sentence = (
+            f"{lead} confidence {format_confidence(self.beta)}, all {len(self.risks):,} points hold "
+            "together. At each, on all but the risk's share of environments drawn like these, "
+            f"{QUANTITIES[first.quantity]}{scope_of(first)} is {side} the threshold. Here are {len(points)} "
+            "of them."
+        )
+        own = tuple(
+            f"At risk {format_risk(one.risk)}: {caveat}"
+            for one in points
+            for caveat in one.caveats
+            if caveat not in first.caveats
+        )
+        return Card(sentence, first.caveats + own, first.rigorous, (("risk", "threshold"), *rows))
 
 
 def simultaneous_risks(n: int, beta: float) -> Floats:

@@ -13,8 +13,9 @@ from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._checks import whole, within
 
 from .. import _race, bounds
+from .._rounding import format_confidence, format_risk
 from .._values import LEAST_SIGNED_ERROR
-from .certificate import Certificate, format_confidence, format_risk, subject_of
+from .certificate import Certificate, subject_of
 
 _GAMMA, _MOST_GAMMA = 0.05, 0.4
 # A rule is chosen once to check the arguments early, and again when the evidence is in.
@@ -49,8 +50,9 @@ class Rule:
     ) -> "Rule":
         """The rule for a user's arguments, which are checked before any time goes into evaluation.
 
-        `gamma` is the share of `risk` to set aside for limits that may be wrong; the rule adds what the
-        discards leave over. With no `risk` to share, it would raise the certificate's, so it is kept small.
+        `gamma` is the error probability that is proposed for each confidence limit. With `risk`, it decides
+        the discards, and then becomes the largest that they and `most_gamma` allow. Without, it is capped at
+        `_GAMMA`, since it raises the risk that the certificate states.
         """
         n, beta = whole("the number of scenarios", n, 1), within("beta", beta, 0, 1)
         options = {"risk": risk, "discard": discard, "threshold": threshold}
@@ -80,7 +82,7 @@ class Rule:
 
     @classmethod
     def for_budget(cls, n: int, budget: int, beta: float, risk: float | None) -> "Rule":
-        """For a race."""
+        """The rule of a race, which spends `budget` episodes on the threshold at `risk`."""
         if risk is None:
             raise ValueError("a budget is spent for one risk: give risk=, and no discard or threshold")
         if not n <= whole("budget", budget, 1) or n > _race.MOST_ENVIRONMENTS:
@@ -88,11 +90,13 @@ class Rule:
                 f"a budget needs an episode for each scenario, and at most {_race.MOST_ENVIRONMENTS:,} of "
                 f"those; got {budget:,} for {n:,}. certify.plan(risk=..., budget=...).n says how many to draw"
             )
-        return cls.choose(n, beta, risk=risk, gamma=_race.gamma_for(budget / n), most_gamma=0.9)
+        return cls.choose(n, beta, risk=risk, gamma=_race.gamma_for_budget(budget / n), most_gamma=0.9)
 
     def risk(self, discarded: int) -> float:
         risk = bounds.holdout(self.n, discarded, self.beta)
-        return min(1.0, risk / (1 - self.gamma) * (1 + 1e-15)) if self.gamma else risk
+        if not self.gamma:
+            return risk
+        return min(1.0, risk / (1 - self.gamma) * (1 + 1e-15))
 
     def certificate(
         self, model: UPMDP, scenarios: Scenarios, values: Floats, errors: Floats, **fields: Any
@@ -129,12 +133,15 @@ class Rule:
         )
 
 
-def gamma_for(episodes: int | None) -> float:
-    """For so many in each environment. Few make the limits cost more than the risk does.
+def gamma_for_episodes(episodes: int | None) -> float:
+    """The error probability of one environment's confidence limit, from so many episodes there.
 
-    None is for a number that may depend on their outcomes, so that gamma cannot follow it.
+    With few episodes a small gamma would cost the threshold more than it saves of the risk. None is for a
+    number that may depend on their outcomes, so that gamma cannot follow it.
     """
-    return 0.2 if episodes is None else float(np.clip(2 / math.sqrt(episodes), 0.02, 0.25))
+    if episodes is None:
+        return 0.2
+    return float(np.clip(2 / math.sqrt(episodes), 0.02, 0.25))
 
 
 def safe_values(model: UPMDP, values: Floats, errors: Floats) -> Floats:

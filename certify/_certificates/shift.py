@@ -25,10 +25,13 @@ def shifted_words(kind: str, size: float) -> str:
 
 
 def shifted_risk(risk: float, kind: str, size: float) -> float:
-    if size == (kind == "ratio"):
+    no_shift = 1 if kind == "ratio" else 0
+    if size == no_shift:
         return risk
-    if kind != "kl":
-        return min(1.0, math.nextafter(risk * size if kind == "ratio" else risk + size, 2))
+    if kind == "ratio":
+        return min(1.0, math.nextafter(risk * size, 2))
+    if kind == "total_variation":
+        return min(1.0, math.nextafter(risk + size, 2))
     low, high = risk, 1.0
     for _ in range(100):  # the largest q whose coin is within `size` of a coin of bias `risk`
         q = (low + high) / 2

@@ -16,8 +16,9 @@ from upmdp_gym._model import MAX_HORIZON
 
 from .._engine import FiniteHorizon, PrecisionError, compiled, outlasts
 from .._policies import Policy, unfolded, weighted_members
+from .._rounding import format_threshold
 from .._values import bracketed, bracketed_optimum, member_problem
-from .certificate import Certificate, format_threshold
+from .certificate import Certificate
 
 _PROBES = 16  # scenarios that are spread evenly over the ranks, and as many that are nearer the worst
 _NEARBY = 2048  # of a set that is drawn as it is used, only so many are drawn again

@@ -1,6 +1,6 @@
 """Simulates logs. All the episodes that are in one state move at once, by a multinomial draw."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
@@ -11,17 +11,59 @@ from upmdp_gym._checks import whole
 from upmdp_gym._envs import OPEN, Episodes, ModelLike, model_of, time_limit
 from upmdp_gym._logs import outcomes_of
 
+from .._arguments import PolicyLike, ScenariosLike
 from .._policies import as_policy, mixture, unfolded
 
 MOST_COLLECTED = 10**10  # episodes in one environment
 _COLLECT = 0xC011  # keeps these draws apart from others with the same seed
 
 
-def collect(model: ModelLike, policy: Any, scenarios: Any, *, episodes: int = 1000, seed: int = 0) -> Logs:
-    """The logs that a tabular policy would leave in `episodes` episodes in each scenario.
+def collect(
+    model: ModelLike, policy: PolicyLike, scenarios: ScenariosLike, *, episodes: int = 1000, seed: int = 0
+) -> Logs:
+    """Simulate the logs that a policy would leave in each scenario.
 
-    Episodes end as in the model's environment. The time grows with their length, and hardly with their
-    number.
+    Use it to find how many logged episodes a certificate from logs would need, before you log any.
+
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    scenarios : Scenarios, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P).
+    episodes : int, default 1000
+        How many in each scenario, up to 10 billion. The time grows with their length, and hardly with their
+        number.
+    seed : int, default 0
+        Fixes the logs.
+
+    Returns
+    -------
+    upmdp_gym.Logs
+        How often each transition was taken in each environment, which is named by its scenario's index.
+
+    Raises
+    ------
+    ValueError
+        If there are no scenarios, or one is in the set twice.
+
+    Notes
+    -----
+    Episodes end as they do in the model's environment, which has a time limit.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> logs = certify.collect(model, [[0.5, 0.5]] * 4, model.sample(200, seed=1), episodes=10_000)
+    >>> len(logs)
+    200
     """
     model = model_of(model)
     scenarios, (wide, policy) = model.scenarios(scenarios), unfolded(model, as_policy(model, policy))

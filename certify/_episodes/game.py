@@ -45,7 +45,9 @@ def subject_and_env(given: Any, policy: Any, env: Any) -> tuple[UPMDP | Family, 
     model = model_of(given)
     if env is not None or is_table(policy):
         return model, env
-    return model, given if isinstance(given, gym.Env) or inherits(policy, "BaseAlgorithm") else None
+    if isinstance(given, gym.Env) or inherits(policy, "BaseAlgorithm"):
+        return model, given
+    return model, None
 
 
 class Game:
@@ -70,8 +72,6 @@ class Game:
         self.training: tuple[Provenance, ...]
         if isinstance(subject, UPMDP):
             self.limit = least(self.limit or time_limit(subject), subject.horizon)
-            if isinstance(env, gym.Env) and has_memory(policy):
-                check_memory(as_seen_in(env, subject), 1)
         if isinstance(subject, UPMDP) and is_table(policy):
             if env is not None:
                 raise ValueError("a tabular policy sees the state itself: leave out env")
@@ -88,8 +88,9 @@ class Game:
         seen = self._own_env(policy) if env is None else take_apart(env).single
         # Of a learner's own vector environment only the vector wrappers are wanted, and the actor has those.
         is_foreign = seen is not None and not isinstance(seen.unwrapped, FamilyEnv | UPMDPEnv)
-        if not (is_foreign and isinstance(subject, Family) and not isinstance(env, gym.Env)):
-            self._see_through(seen, policy)
+        if is_foreign and isinstance(subject, Family) and not isinstance(env, gym.Env):
+            return
+        self._see_through(seen, policy)
 
     def _own_env(self, policy: Any) -> gym.Env[Any, Any] | None:
         """The one that the policy holds, if that is of this model or family."""

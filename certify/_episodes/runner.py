@@ -159,7 +159,12 @@ class Runner:
         if lanes > 1 and self._seating.in_waves:
             return lanes
         most = lanes if lanes > 1 else max(1, _MOST_IN_TASK * len(self._scenarios) // self._total)
-        fewest = 1 if lanes > 1 else 2 if self._revisits else _TASKS
+        if lanes > 1:
+            fewest = 1
+        elif self._revisits:
+            fewest = 2
+        else:
+            fewest = _TASKS
         return -(-n // (max(-(-n // (most * workers)), fewest) * workers))
 
     @property

@@ -14,13 +14,35 @@ MOST_KEPT = 10_000_000  # steps, over all the trajectories of one call
 
 @dataclass(frozen=True)
 class Trajectory:
-    """One episode, a transition of the model at a time. `states` has one more entry than `actions`."""
+    """One episode of a model, a transition at a time, as `rollout(..., trajectories=...)` keeps it.
 
-    scenario: int  # its position among the scenarios played
+    Attributes
+    ----------
+    scenario : int
+        Its scenario's position among those played.
+    states : tuple of int
+        From the first to the last, so one more than the actions.
+    actions : tuple of int
+        As played: a disabled one is replaced by the one that it acts as.
+    rewards : tuple of float
+        The environment's reward for each transition, without shaping.
+    success : bool or None
+        Whether it went the way the property wants; None if it was truncated.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> sure = {"p00": 1, "p01": 1, "p10": 1, "p11": 1}
+    >>> certify.rollout(model, [0, 0, 0, 0], sure, trajectories=1).trajectories[0]
+    Trajectory(scenario=0, states=(0, 1, 2), actions=(0, 0), rewards=(0.0, 1.0), success=True)
+    """
+
+    scenario: int
     states: tuple[int, ...]
-    actions: tuple[int, ...]  # as played: a disabled one is replaced by the one it acts as
-    rewards: tuple[float, ...]  # without shaping
-    success: bool | None  # None if truncated
+    actions: tuple[int, ...]
+    rewards: tuple[float, ...]
+    success: bool | None
 
 
 class Outcome(NamedTuple):

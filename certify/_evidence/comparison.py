@@ -10,7 +10,9 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import listing, within
 
 from .._betting import row_means_at_least
-from .._certificates import format_confidence, format_threshold, share
+from .._certificates import share
+from .._display import Card, Displayed
+from .._rounding import format_confidence, format_shares, format_threshold
 from .episodic import Episodic
 from .evidence import Evidence, mean_gain
 from .source import BETA, Observed, Source
@@ -24,25 +26,56 @@ _BY_POSITION = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Comparison:
-    """What `compare(a, b)` shows. With confidence 1 - `beta`, `wins`, `low`, `high` and `better` all hold.
+class Comparison(Displayed):
+    """What `compare(a, b)` shows of two policies. It prints as a sentence to quote.
 
     Attributes
     ----------
-    wins
-        (low, high) on the chance that a beats b in a new environment, with ties counting half. From episodes,
-        that is by the mean of as many as were fixed beforehand, or else by the first.
-    low, high
-        Limits on the mean of a's value less b's. None unless both ends of the range are known.
-    better
-        0 for a, 1 for b, or None if neither is shown to be. One is better if its mean is shown to be, or if
-        it is shown to win more often and is ahead on average here. The sentence says which.
-    needed
-        About how many environments would settle it, if none is better and these are typical; else None.
-    estimate
+    wins : (float, float)
+        Limits on the chance that a beats b in a new environment, with ties counting half. That is by value,
+        where values too close to tell apart tie. From episodes it is by the mean of as many as were fixed
+        beforehand, or else by the first.
+    low : float or None
+        A lower limit on the mean of a's value less b's. None unless both ends of the range are known.
+    high : float or None
+        An upper limit on the same, likewise.
+    better : int or None
+        0 for a, 1 for b, or None if neither is shown to be. One is better if its mean is shown to be, unless
+        the other is shown to win more often. It is also better, "more often than not" in the sentence, if it
+        is shown to win more often and is not behind on average here.
+    needed : int or None
+        About how many new environments would settle it, if neither is better and these are typical. None if
+        one is better, or more are unlikely to help. It is an estimate.
+    estimate : float
         The mean difference in these environments, which guarantees nothing.
-    difference
-        `Evidence` of a less b. Its questions have their own `beta`.
+    beta : float
+        The chance that any of its statements is false.
+    n : int
+        The number of environments.
+    rigorous : bool
+        Whether the conditions hold, as far as they can be checked. If not, nothing is guaranteed.
+    reason : str or None
+        Which condition fails, if it is not rigorous.
+    caveats : tuple of str
+        Sentences on what a reader might wrongly take it to say. Quote them with it.
+    difference : Evidence
+        Of a less b. Its questions have a `beta` of their own, which adds to this one if you quote both.
+
+    Notes
+    -----
+    If it is `rigorous`, then with confidence 1 - `beta`, `wins`, `low`, `high` and `better` all hold
+    together. To win more often is not to have the better mean: a policy may win by little and lose by much.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> fresh = model.sample(2000, seed=1)
+    >>> a, b = (certify.measure(model, [action, 0, 0, 0], fresh) for action in (0, 1))
+    >>> print(certify.compare(a, b))  # doctest: +NORMALIZE_WHITESPACE
+    With confidence 99.999%, the first policy is better than the second: it wins in 49.6% to 60.9% of
+    environments drawn like these (by value, to within numerical error, with ties counting half), and its mean
+    value less the other's is from 0.006806 to 0.04198.
     """
 
     wins: tuple[float, float]
@@ -63,6 +96,9 @@ class Comparison:
         """One sentence, with every limit rounded outward; and then any caveats."""
         return " Caveat: ".join([self._sentence, *self.caveats])
 
+    def _card(self) -> Card:
+        return Card(self._sentence, self.caveats, self.rigorous)
+
     def __repr__(self) -> str:
         return f"<Comparison: {self}>"
 
@@ -72,7 +108,7 @@ class Comparison:
         if self.better == 1:
             names = ("the second policy", "the first") if names[1] == "the second" else (names[1], names[0])
             low, high = 1 - high, 1 - low
-        shares = f"{math.floor(1000 * low) / 10:g}% to {math.ceil(1000 * high) / 10:g}%"
+        shares = format_shares(low, high)
         steps = self.difference._source.about["horizon"]
         contest = self._contest + ("" if steps is None else f", within {steps:,} steps")
         facts = f"wins in {shares} of environments drawn like these ({contest}, with ties counting half)"
@@ -88,12 +124,10 @@ class Comparison:
     @property
     def _contest(self) -> str:
         if not isinstance(source := self.difference._source, Episodic):
-            return "by value" + ", to within numerical error" * (source.summary != "logs")
-        return (
-            "by one episode each"
-            if (source.fixed or 1) == 1
-            else f"by the mean of {source.fixed:,} episodes each"
-        )
+            return "by value" if source.summary == "logs" else "by value, to within numerical error"
+        if source.fixed in (None, 1):
+            return "by one episode each"
+        return f"by the mean of {source.fixed:,} episodes each"
 
     def _margin(self, sign: int) -> str:
         if self.low is None or self.high is None:
@@ -115,31 +149,53 @@ class Comparison:
         return "they are so close here that no number of environments is likely to settle it"
 
     def to_dict(self) -> dict[str, Any]:
-        """For JSON: the fields but `difference`, and the sentence as "statement"."""
+        """Give the comparison as a dict for JSON.
+
+        Returns
+        -------
+        dict
+            Every field but `difference`, and the sentence with its caveats as "statement".
+        """
         names = self.__dataclass_fields__.keys() - {"difference", "_names"}
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__ if name in names}
         return fields | {"wins": list(self.wins), "caveats": list(self.caveats), "statement": str(self)}
 
 
 def compare(a: Evidence, b: Evidence, *, beta: float = BETA) -> Comparison:
-    """Which of two policies is better, and by how much, from their evidence in the same environments.
+    """Find which of two policies is better, and by how much, from their evidence in the same environments.
 
-    It needs no range of returns; with both ends of one, it bounds the mean difference too. Play both with one
-    `seed`, so that they share their luck. Neither policy may have been chosen by looking at these
-    environments.
+    It needs no range of returns. With both ends of one, it bounds the mean difference too.
 
     Parameters
     ----------
-    a, b
-        Evidence of one kind: both exact, both from logs, or both from episodes. Tables are paired by the
-        names of their environments.
-    beta
+    a : Evidence
+        Of the first policy.
+    b : Evidence
+        Of the second, in the same environments and of the same kind: exact values, logs or episodes. Play
+        both with one `seed`, so that their luck cancels. Tables are paired by the names of their
+        environments; if they have none, by their order, with a caveat.
+    beta : float, default 1e-5
         The accepted chance that any of its statements is false.
 
     Returns
     -------
     Comparison
-        It prints as one sentence.
+        `better` is 0 for a, 1 for b, or None. It prints as a sentence to quote.
+
+    Raises
+    ------
+    ValueError
+        If the two differ in their kind, their environments, or what their value is of.
+
+    Notes
+    -----
+    With confidence 1 - `beta`, its limits on the chance of a win and on the mean difference hold together.
+    That needs independent environments from the distribution that the policies will meet, and two policies
+    that were chosen without looking at them. A doubt about either's evidence makes it not rigorous. To make
+    several comparisons, divide `beta` among them.
+
+    If neither is shown to be better, that does not show them to be equal. To try again, draw new
+    environments: adding to these until one wins is not covered.
 
     Examples
     --------
@@ -183,11 +239,15 @@ def compare(a: Evidence, b: Evidence, *, beta: float = BETA) -> Comparison:
 
     direction = 1 if ours.maximise else -1
     by_mean, by_wins = direction * _sign(low, high), _sign(wins[0] - 0.5, wins[1] - 0.5)
-    if by_mean * by_wins < 0 or (not by_mean and by_wins * direction * estimate < 0):
+    ahead = by_mean or direction * estimate  # by the mean as it is proven, or else as it is seen
+    if by_wins * ahead < 0:
         verdict, needed = 0, None
     else:
         verdict = by_mean or by_wins
         needed = None if verdict else _needed(difference, contests, width, each)
+    caveats = difference.about["caveats"]
+    if low is not None:
+        caveats += ends.caveats
     return Comparison(
         wins=wins,
         low=low,
@@ -199,7 +259,7 @@ def compare(a: Evidence, b: Evidence, *, beta: float = BETA) -> Comparison:
         n=ours.n,
         rigorous=difference.reason is None,
         reason=difference.reason,
-        caveats=difference.about["caveats"] + ends.caveats * (low is not None),
+        caveats=caveats,
         difference=Evidence(difference),
     )
 
@@ -265,8 +325,10 @@ def _needed(difference: Source, contests: Observed, width: float, beta: float) -
     if math.isfinite(width):
         low, high, slack = difference.observed()
         ends = difference.value_range()
-        bets += [(low - slack * width - ends.low) / -ends.low] if ends.low < 0 else []
-        bets += [(ends.high - high - slack * width) / ends.high] if ends.high > 0 else []
+        if ends.low < 0:
+            bets.append((low - slack * width - ends.low) / -ends.low)
+        if ends.high > 0:
+            bets.append((ends.high - high - slack * width) / ends.high)
     stakes = 0.99 * 0.8 ** np.arange(50)
     rate = max(float(np.log1p(s * (bet[:100_000].clip(0) - 1)).mean()) for bet in bets for s in stakes)
     if rate * _MOST_NEEDED < -math.log(beta):

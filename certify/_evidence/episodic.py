@@ -12,7 +12,7 @@ from upmdp_gym._arrays import Floats, Ints
 
 from .. import bounds
 from .._betting import means_at_least, row_means_at_least
-from .._certificates import CHANCE, ReturnRange, Rule, ValueRange, gamma_for, returns_subject
+from .._certificates import CHANCE, ReturnRange, Rule, ValueRange, gamma_for_episodes, returns_subject
 from .source import Observed, Source
 
 _AT_ONCE = 1 << 20  # episodes
@@ -65,7 +65,7 @@ class Episodic(Source):
 
     @property
     def gamma(self) -> float:
-        return gamma_for(self.fixed)
+        return gamma_for_episodes(self.fixed)
 
     @property
     def summary(self) -> str:
@@ -106,13 +106,15 @@ class Episodic(Source):
         if all(given is None for given in choice.values()):
             choice = {"risk": race.risk}
         beta = race.rule.beta if beta is None else beta
-        other = super().rule(beta, **choice)
-        return race.rule if (choice["risk"], beta) == (race.risk, race.rule.beta) else other
+        other = super().rule(beta, **choice)  # which also checks the arguments
+        if (choice["risk"], beta) == (race.risk, race.rule.beta):
+            return race.rule
+        return other
 
     def limits_for(self, rule: Rule) -> Floats:
-        return (
-            self.race.limits if self.race is not None and rule is self.race.rule else self.limits(rule.gamma)
-        )
+        if self.race is not None and rule is self.race.rule:
+            return self.race.limits
+        return self.limits(rule.gamma)
 
     def observed(self) -> Observed:
         """A mean is unbiased only if the number of its episodes was fixed. The first episode always is."""
@@ -156,10 +158,9 @@ class Episodic(Source):
         if self.made and other.made and self.made != other.made:
             fields["reason"] = f"the two were played in different environments ({self.made} and {other.made})"
         if self.cut is not None:  # which is safe for one policy's limit, but not for one that is subtracted
-            fields["about"]["horizon"] = self.cut[0]
-            fields["about"]["caveats"] += ("An episode that was cut short counts against its policy.",) * (
-                not self.cut[1]
-            )
+            fields["about"]["horizon"], is_exact = self.cut
+            if not is_exact:
+                fields["about"]["caveats"] += ("An episode that was cut short counts against its policy.",)
         if possible.maximise != other.possible.maximise:
             raise ValueError(
                 "the returns of one are rewards, and those of the other costs: give both one maximise"

@@ -18,6 +18,7 @@ from .._certificates import (
     tail_mean,
     with_truncation,
 )
+from .._display import Card, Displayed
 from .episodic import Episodic
 from .evidence_file import write_evidence
 from .source import BETA, Source
@@ -29,12 +30,29 @@ _SHARED = (
 )
 
 
-class Evidence:
-    """What is known of one policy in each of many environments. Gathering it is slow, and asking it is quick.
+class Evidence(Displayed):
+    """What is known of one policy in each of many environments: exact values, logs or episodes.
 
-    Get it from `measure`, `regret`, `play` or `read_returns`. `len(evidence)` counts the environments. Every
-    answer holds by itself with confidence 1 - `beta`, if the question was chosen without looking at the
-    evidence. To quote several together, or the best of several, divide `beta` among them.
+    Get it from `measure`, `regret`, `play` or `read_returns`. Gathering it is slow, and asking it a question
+    is quick. `len(evidence)` counts the environments. An environment's *value* is the policy's expected
+    return there, or its chance of success.
+
+    - `certificate`: the value meets a threshold in all but a share of environments.
+    - `episode_certificate`: one episode's return does, in all but a share of episodes.
+    - `curve`: the value's threshold at every risk, to choose from after looking.
+    - `average`: a limit on the mean value, or on that of the worst environments.
+
+    Notes
+    -----
+    Each answer that is `rigorous` holds by itself with confidence 1 - `beta`, if:
+
+    - The environments are independent draws from the distribution that the policy will meet.
+    - The policy was chosen without looking at them.
+    - So were `beta` and the question. To quote several results together, or the best of several, divide
+      `beta` among them.
+
+    So choose the question before you look at `values`, or at the estimates that the evidence prints. Its
+    display in a notebook shows none.
 
     Examples
     --------
@@ -53,9 +71,11 @@ class Evidence:
 
     @cached_property
     def values(self) -> Floats:
-        """(N,), read-only: an estimate of the value in each environment, which guarantees nothing.
+        """An estimate of the value in each environment, which guarantees nothing: a read-only array (N,).
 
-        After a budget most are too good, since an environment stops playing once it has done well enough.
+        It is the computed value, the mean score of the episodes, or for logs the value at the likeliest
+        parameters. After a budget most are too good, since an environment stops playing once it has done well
+        enough.
         """
         values = self._source.estimates().view()
         values.flags.writeable = False
@@ -63,12 +83,16 @@ class Evidence:
 
     @property
     def reason(self) -> str | None:
-        """Why no answer from it is rigorous; None if they are."""
+        """Why no answer from it is rigorous, or None.
+
+        With None, a single answer may still have a doubt of its own, as when each environment's episodes are
+        sorted by their return.
+        """
         return self._source.reason
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """The sentences that every answer from it has."""
+        """The sentences that every answer from it carries. An answer may add its own."""
         return tuple(self._source.about["caveats"])
 
     def certificate(
@@ -79,22 +103,54 @@ class Evidence:
         discard: int | None = None,
         threshold: float | None = None,
     ) -> Certificate:
-        """A threshold that the value, or expected return, meets in all but a share of new environments.
-
-        Episodes need a range or successes for this. Give at most one of `risk`, `discard` and `threshold`.
-        With none, the threshold is the worst environment's; after a budget, it is for the risk that was spent
-        for.
+        """Certify a threshold that the value meets in all but a share of new environments.
 
         Parameters
         ----------
-        beta
-            The accepted chance that the certificate is false: 1e-5, or what a budget was spent for.
-        risk
-            Find the best threshold that at most this share of environments miss.
-        discard
-            Take the threshold that this many of these environments may miss.
-        threshold
-            Bound the share of environments that miss this.
+        beta : float, optional
+            The accepted chance that the certificate is false: by default 1e-5, or what a budget was spent
+            for.
+        risk : float, optional
+            Find the best threshold that at most this share of new environments miss. Give at most one of
+            `risk`, `discard` and `threshold`. With none, the threshold is the worst environment's; or after a
+            budget, it is for the risk that the budget was spent for.
+        discard : int, optional
+            Let this many of the worst environments miss the threshold, which is then the next one's. The risk
+            follows.
+        threshold : float, optional
+            Certify this threshold. The risk follows from how many of the environments are not shown to meet
+            it.
+
+        Returns
+        -------
+        Certificate
+            Its `threshold` and `risk`. It prints as a sentence to quote.
+
+        Raises
+        ------
+        ValueError
+            If there are too few environments for `risk`, or episodes were gathered with neither a range of
+            returns nor `success`.
+
+        Notes
+        -----
+        With confidence 1 - `beta`, a new environment's value is worse than the threshold with probability at
+        most the certificate's `risk`. That needs independent environments from the distribution that the
+        policy will meet, and a policy and arguments that were chosen without looking at them. It is about the
+        expected return, and not about any one episode's.
+
+        Episodes and logs give each environment a confidence limit on its value, which may be wrong. The risk
+        allows for that, so they need somewhat more environments than exact values do.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> evidence = certify.measure(model, [0, 0, 0, 0], model.sample(2000, seed=1))
+        >>> round(evidence.certificate(risk=0.05).threshold, 2)
+        0.35
+        >>> round(evidence.certificate(threshold=0.4).risk, 2)
+        0.15
         """
         source = self._source
         rule = source.rule(beta, risk=risk, discard=discard, threshold=threshold)
@@ -111,22 +167,49 @@ class Evidence:
         discard: int | None = None,
         threshold: float | None = None,
     ) -> Certificate:
-        """A threshold that the return of one episode in a new environment meets, but for a share of episodes.
+        """Certify a threshold that the return meets in all but a share of single episodes.
 
-        It needs no range of returns, and uses each environment's first episode only, since the others are not
-        independent of that. It says nothing of an expected return. Give at most one of the last three
-        arguments.
+        Each of those episodes is in a new environment. This needs no range of returns.
 
         Parameters
         ----------
-        beta
-            The accepted chance that the certificate is false.
-        risk
-            Find the best threshold that at most this share of episodes miss.
-        discard
-            Take the threshold that this many of these episodes may miss.
-        threshold
-            Bound the share of episodes that miss this.
+        beta : float, default 1e-5
+            The accepted chance that the result is false. The confidence is 1 - `beta`.
+        risk : float, optional
+            Find the best threshold that at most this share of new episodes miss. Give at most one of `risk`,
+            `discard` and `threshold`. With none, the threshold is the worst return among the episodes that
+            count.
+        discard : int, optional
+            Let this many of the worst episodes miss the threshold, which is then the next one's. The risk
+            follows.
+        threshold : float, optional
+            Certify this threshold. The risk follows from how many of the episodes miss it.
+
+        Returns
+        -------
+        Certificate
+            With `quantity="episode"`, or "episode difference" for a comparison's `difference`.
+
+        Raises
+        ------
+        ValueError
+            If the evidence has no episodes, or too few environments for `risk`.
+
+        Notes
+        -----
+        With confidence 1 - `beta`, one episode in a new environment has a return worse than the threshold
+        with probability at most the certificate's `risk`. That needs independent environments from the
+        distribution that the policy will meet, and a policy and arguments that were chosen without looking at
+        them. It says nothing of an expected return, and is about the return even if `success` was given.
+
+        Only each environment's first episode counts, since the others are not independent of it.
+
+        Examples
+        --------
+        >>> import certify, numpy as np
+        >>> evidence = certify.read_returns(np.random.default_rng(0).normal(200, 20, size=1000))
+        >>> round(evidence.episode_certificate(risk=0.1).threshold)
+        171
         """
         if not isinstance(source := self._source, Episodic):
             raise ValueError(
@@ -137,14 +220,37 @@ class Evidence:
         return rule.from_limits(*source.first_episodes(), reason=source.reason or source.unordered)
 
     def curve(self, *, beta: float = BETA) -> RiskCurve:
-        """The value's threshold at every risk. All points hold together, so you may choose one after looking.
-
-        Each is a little more cautious than `certificate`. Episodes need a range or successes for this.
+        """Certify the value's threshold at every risk, so that you may choose a point after looking.
 
         Parameters
         ----------
-        beta
+        beta : float, default 1e-5
             The accepted chance that any point is false.
+
+        Returns
+        -------
+        RiskCurve
+            A threshold and its risk for each environment. Its `certificate` states one point.
+
+        Raises
+        ------
+        ValueError
+            If episodes were gathered with neither a range of returns nor `success`.
+
+        Notes
+        -----
+        All the points hold together with confidence 1 - `beta`, so each is usually a little more cautious
+        than a certificate for a risk that was fixed beforehand. That needs independent environments from the
+        distribution that the policy will meet, and a policy and a `beta` that were chosen without looking at
+        them.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> evidence = certify.measure(model, [0, 0, 0, 0], model.sample(2000, seed=1))
+        >>> round(evidence.curve().certificate(risk=0.1).threshold, 2)
+        0.38
         """
         source = self._source
         rule = Rule(source.n, within("beta", beta, 0, 1), gamma=min(source.gamma, _CURVE_GAMMA))
@@ -158,20 +264,48 @@ class Evidence:
         return RiskCurve(thresholds, risks, replace(first, risk=risks[0]), source.probe)
 
     def average(self, *, tail: float = 1.0, beta: float = BETA) -> Average:
-        """A limit on the mean value over new environments, or over the worst share of them (CVaR).
-
-        Environments that the sample missed could be as bad as possible, so this needs the worst possible
-        value: from the model, from `returns=(low, high)`, or from `success=`.
+        """Certify a limit on the mean value over new environments, or over the worst share of them (CVaR).
 
         Parameters
         ----------
-        tail
-            The worst share of environments to average over; 1 for all.
-        beta
-            The accepted chance that the limit is false.
+        tail : float, default 1.0
+            The worst share of environments to average over, above 0. With 1 it is the mean over all.
+        beta : float, default 1e-5
+            The accepted chance that the result is false. The confidence is 1 - `beta`.
+
+        Returns
+        -------
+        Average
+            Its `limit` is guaranteed, and its `estimate` is the sample's own average.
+
+        Raises
+        ------
+        ValueError
+            If the worst possible value is not known: from the model, or from `returns` or `success` when the
+            evidence was gathered. Environments that the sample missed could have that value.
+
+        Notes
+        -----
+        With confidence 1 - `beta`, the true average is `limit` or better. That needs independent environments
+        from the distribution that the policy will meet, and a policy and arguments that were chosen without
+        looking at them.
+
+        The mean's limit is a betting bound (Waudby-Smith and Ramdas 2024), with one observation from each
+        environment. From episodes, that is their mean if their number was fixed beforehand, and otherwise the
+        first. A tail's limit is the area under the risk curve, with the share before its first point at the
+        worst possible value.
+
+        Examples
+        --------
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> evidence = certify.measure(model, [0, 0, 0, 0], model.sample(2000, seed=1))
+        >>> round(evidence.average().limit, 2), round(evidence.average(tail=0.1).limit, 2)
+        (0.51, 0.32)
         """
         source, tail, beta = self._source, within("tail", tail, 0, 1, "(]"), within("beta", beta, 0, 1)
-        worst, ends, sign = source.worst(), source.value_range(), 1 if source.maximise else -1
+        worst, ends = source.worst(), source.value_range()
+        sign = 1 if source.maximise else -1
         gain = None if tail < 1 else mean_gain(source, worst, ends.high - ends.low, sign, beta)
         if gain is None:  # each point of the curve bounds the quantiles above its risk
             curve = self.curve(beta=beta)
@@ -180,9 +314,8 @@ class Evidence:
         fair = source.observed().low if tail == 1 and isinstance(source, Episodic) else self.values
         estimate = sign * tail_mean(np.sort(sign * fair), np.arange(source.n) / source.n, tail)
         truncation = () if source.probe is None else source.probe.caveats("limit", limit, 0, tail)
-        claim = Rule(source.n, beta).from_limits(
-            np.zeros(source.n), source.about, reason=source.mean_doubt if tail == 1 else source.reason
-        )
+        reason = source.mean_doubt if tail == 1 else source.reason
+        claim = Rule(source.n, beta).from_limits(np.zeros(source.n), source.about, reason=reason)
         return Average(
             limit=limit + 0.0,
             estimate=estimate,
@@ -194,15 +327,33 @@ class Evidence:
         )
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a row for each episode, fully or not at all. `read_returns(path)` gives the same answers.
+        """Write the episodes to a CSV file, from which `read_returns` gives the same answers.
 
-        The last column keeps the range, doubts and caveats, and lets the reader notice rows that were
-        changed.
+        A row has an episode's `environment`, `episode` and `return`, any `success`, and the scenario's
+        numeric parameters if it has at most 32. The last column keeps the range, doubts and caveats, also
+        through a data frame. A file whose episodes were changed is read as not rigorous.
 
         Parameters
         ----------
-        path
-            The file to write or replace.
+        path : str or os.PathLike
+            The file to write or replace. It is written fully or not at all.
+
+        Raises
+        ------
+        ValueError
+            If the evidence has no episodes, or is a comparison's `difference`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> import certify, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> evidence = certify.play(model, [0, 0, 0, 0], episodes=200)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     evidence.to_csv(path := pathlib.Path(folder, "episodes.csv"))
+        ...     again = certify.read_returns(path)
+        >>> again.average() == evidence.average()
+        True
         """
         if not isinstance(source := self._source, Episodic):
             raise ValueError(
@@ -220,9 +371,21 @@ class Evidence:
             figures = f"from {values.min():.4g} to {values.max():.4g}, with mean {values.mean():.4g}"
         doubt = "" if source.reason is None else f" Not rigorous: {source.reason}."
         return (
-            f"<Evidence of {source.summary} in {source.n:,} environments of {source.about['model']}. The "
-            f"estimates of the {quantity}, which promise nothing, run {figures}.{doubt}>"
+            f"<{self._summary} The estimates of the {quantity}, which promise nothing, run {figures}.{doubt}>"
         )
+
+    def _card(self) -> Card:
+        """With no figure: a notebook shows it unasked, and a question must be chosen before looking."""
+        quantity = self._source.about.get("quantity", "value")
+        sentence = f"{self._summary} It claims nothing of the {quantity} until you ask it a question."
+        if self.reason is not None:
+            sentence += f" No answer will be rigorous: {self.reason}."
+        return Card(sentence, self.caveats, self.reason is None)
+
+    @property
+    def _summary(self) -> str:
+        source = self._source
+        return f"Evidence of {source.summary} in {source.n:,} environments of {source.about['model']}."
 
 
 def mean_gain(source: Source, end: float, width: float, sign: int, beta: float) -> float | None:
@@ -230,5 +393,6 @@ def mean_gain(source: Source, end: float, width: float, sign: int, beta: float) 
     low, high, slack = source.observed()
     if slack and np.isinf(width):
         return None
-    gain = source.mean_gain((sign * ((low if sign > 0 else high) - end)).clip(0, _LARGEST), beta)
+    cautious = low if sign > 0 else high
+    gain = source.mean_gain((sign * (cautious - end)).clip(0, _LARGEST), beta)
     return max(0.0, gain - slack * width) if slack else gain

@@ -184,10 +184,11 @@ def check_unseen(
             )
         if seen._columns == MARKS and seen._values is not None and not independent:
             shared = np.isin(list(map(name_mark, logs.environments)), seen._values[:, 0]).sum()
-            caveats += [
-                f"{shared:,} of these environments have the numbers of ones that the policy was fitted on "
-                f"({seen}). This takes them to be different environments."
-            ] * bool(shared)
+            if shared:
+                caveats.append(
+                    f"{shared:,} of these environments have the numbers of ones that the policy was fitted "
+                    f"on ({seen}). This takes them to be different environments."
+                )
     others = [seen for seen in training if seen._columns != MARKS and own.parameters != MARKS]
     reason = check_independent(own, others, independent=independent, model=model)
     return logs._doubt or reason, tuple(caveats)
@@ -205,11 +206,9 @@ def _costs(
     """What too little data and a time limit take, judged by a few environments' estimates."""
     n, sign = len(logs), 1 if model.maximise else -1
     ranked = np.argsort(sign * limits, kind="stable")
-    rank = (
-        rule.discard
-        if rule.threshold is None
-        else max(0, int(misses(limits, found.threshold, sign > 0).sum()) - 1)
-    )
+    rank = rule.discard
+    if rule.threshold is not None:
+        rank = max(0, int(misses(limits, found.threshold, sign > 0).sum()) - 1)
     places = np.unique(np.append(ranked[np.linspace(0, n - 1, _PROBES).astype(int)], ranked[rank]))
     limit, estimate, caveats = limits[ranked[rank]], None, tuple[str, ...]()
     with suppress(ValueError, ArithmeticError):

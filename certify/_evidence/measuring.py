@@ -1,5 +1,7 @@
 """Evidence from a model: exact values, limits from logs, and regret."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import Any
@@ -7,6 +9,7 @@ from typing import Any
 from upmdp_gym import Family, Logs
 from upmdp_gym._envs import ModelLike, model_of
 
+from .._arguments import DaskClient, PolicyLike, ScenariosLike
 from .._certificates import ValueRange, checked_returns, nonempty
 from .._policies import as_policy
 from .._values import TOLERANCE, bracketed_optimum, with_exact_extremes
@@ -18,37 +21,76 @@ from .source import Source
 
 def measure(
     model: ModelLike,
-    policy: Any,
-    scenarios: Any,
+    policy: PolicyLike,
+    scenarios: ScenariosLike | Logs,
     *,
     returns: tuple[float, float] | None = None,
     tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> Evidence:
-    """Evidence of a policy's exact value in each scenario, or of what logs prove of it in each environment.
-
-    Its answers need independent environments from one distribution, and a policy that was chosen without
-    looking at them. Those that the policy remembers being fitted on are a ValueError.
+    """Gather evidence of a policy's exact value in each scenario, or of what logs prove of it.
 
     Parameters
     ----------
-    model
-        A model, or one of its environments.
-    policy
-        A fitted agent, a policy object, or an array or dict of actions. A bare array remembers no training.
-    scenarios
-        From `model.sample`, or anything that `model.scenarios` reads; or `Logs`.
-    returns
-        The least and greatest value that any environment could give, for averages, if the model does not
-        bound them.
-    tolerance
-        The numerical error allowed in each value. Answers move each value by its error toward the safe side.
-    independent
-        Vouches for scenarios that only look suspect, such as rows that equal training rows.
-    threads, client
-        How many threads to use, or a Dask client. No result depends on them.
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names. A bare array or dict remembers no training, so by
+        passing one you vouch that it has not seen these environments.
+    scenarios : Scenarios, Logs, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P). Or `Logs` from `model.logs`, which take no `tolerance`, `threads` or
+        `client`.
+    returns : (float, float), optional
+        The least and the greatest value that any environment could give. Averages need the worse end, if the
+        model does not bound it.
+    tolerance : float, default 1e-8
+        The numerical error allowed in each value, from 1e-14 to below 1. For a reward above 1 in size it is
+        relative.
+    independent : bool, default False
+        Vouches for scenarios that only look suspect, such as a grid, a subset taken with an index array, or
+        rows that equal training rows. It never admits a training draw of the same seed or row of the same
+        table, or one scenario twice.
+    threads : int, optional
+        How many threads to use: by default the variable `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+    client : dask.distributed.Client, optional
+        A cluster to do the work, with the same results. `threads` then has no effect.
+
+    Returns
+    -------
+    Evidence
+        Ask it for a `certificate`, a `curve` or an `average`, or `compare` it with another policy's.
+
+    Raises
+    ------
+    ValueError
+        If the policy remembers being fitted on any of the scenarios, or one is in the set twice.
+    PrecisionError
+        If a value cannot be proven to within `tolerance`.
+
+    Notes
+    -----
+    Its answers move each value by its numerical error toward the safe side. They hold if:
+
+    - The environments are independent draws from the distribution that the policy will meet.
+    - The policy was chosen without looking at them.
+    - So were `beta` and the question. To quote several results together, or the best of several, divide
+      `beta` among them.
+
+    Where the scenarios look as if they break these conditions, `rigorous` is false and `reason` says why. No
+    check can see what you looked at, rows that were filtered elsewhere, dependence between rows that differ,
+    or a mistake in the model.
+
+    With logs, the policy is valued against the worst case that each environment's counts leave plausible. Any
+    policy may have been logged, and logging may have stopped at any time. But each name must be one
+    environment whose parameters stay the same, and no transition or environment may be left out for how it
+    went.
 
     Examples
     --------
@@ -61,7 +103,9 @@ def measure(
     if isinstance(model, Family):
         raise ValueError("a family has no transition probabilities to compute with: use certify.play")
     model, where = model_of(model), {"threads": threads, "client": client}
-    policy, returns = as_policy(model, policy), None if returns is None else checked_returns(returns)
+    policy = as_policy(model, policy)
+    if returns is not None:
+        returns = checked_returns(returns)
     if isinstance(scenarios, Logs):
         if client is not None or threads is not None or tolerance != TOLERANCE:
             raise ValueError(
@@ -85,44 +129,82 @@ def measure(
 
 def regret(
     model: ModelLike,
-    policy: Any,
-    scenarios: Any,
+    policy: PolicyLike,
+    scenarios: ScenariosLike,
     *,
     returns: tuple[float, float] | None = None,
     tolerance: float = TOLERANCE,
     independent: bool = False,
     threads: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> Evidence:
-    """Evidence of how far a policy's value falls short of each scenario's optimum. Lower is better.
+    """Gather evidence of how far a policy's value falls short of each scenario's optimum.
 
-    The optimum is that of a policy which is told the parameters, so no single policy need have a regret of 0.
-    The conditions are those of any certificate: independent scenarios that the policy has not seen.
+    Regret is never negative, and lower is better. The optimum is that of a policy which is told the
+    parameters, so no single policy need have a regret of 0.
 
     Parameters
     ----------
-    model
-        A model, or one of its environments.
-    policy
-        A fitted agent, a policy object, or an array or dict of actions.
-    scenarios
-        From `model.sample`, or anything that `model.scenarios` reads.
-    returns
-        The least and greatest value that any policy could have, for averages, if the model does not bound
-        them.
-    tolerance
-        The numerical error allowed in each value and each optimum.
-    independent
-        Vouches for scenarios that only look suspect, such as rows that equal training rows.
-    threads, client
-        How many threads to use, or a Dask client. No result depends on them.
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names. A bare array or dict remembers no training, so by
+        passing one you vouch that it has not seen these environments.
+    scenarios : Scenarios, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P).
+    returns : (float, float), optional
+        The least and the greatest value that the policy, or the best one, could have in any environment.
+        Averages need both ends, if the model does not bound them.
+    tolerance : float, default 1e-8
+        The numerical error allowed in each value and each optimum, from 1e-14 to below 1. For a reward above
+        1 in size it is relative.
+    independent : bool, default False
+        Vouches for scenarios that only look suspect, such as a grid, a subset taken with an index array, or
+        rows that equal training rows. It never admits a training draw of the same seed or row of the same
+        table, or one scenario twice.
+    threads : int, optional
+        How many threads to use: by default the variable `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+    client : dask.distributed.Client, optional
+        A cluster to do the work, with the same results. `threads` then has no effect.
+
+    Returns
+    -------
+    Evidence
+        Its `certificate`, `curve` and `average` give upper limits on the regret.
+
+    Raises
+    ------
+    ValueError
+        For logs or a family, which have no known optimum; if the policy remembers being fitted on any of the
+        scenarios; or if one is in the set twice.
+    PrecisionError
+        If a value cannot be proven to within `tolerance`.
+
+    Notes
+    -----
+    Its answers hold if:
+
+    - The environments are independent draws from the distribution that the policy will meet.
+    - The policy was chosen without looking at them.
+    - So were `beta` and the question. To quote several results together, or the best of several, divide
+      `beta` among them.
+
+    Where the scenarios look as if they break these conditions, `rigorous` is false and `reason` says why. No
+    check can see what you looked at, rows that were filtered elsewhere, dependence between rows that differ,
+    or a mistake in the model.
 
     Examples
     --------
     >>> import certify, upmdp_gym
     >>> model = upmdp_gym.load("Toy")
-    >>> certify.regret(model, [0, 0, 0, 0], model.sample(500, seed=1)).certificate(risk=0.1).maximise
-    False
+    >>> certificate = certify.regret(model, [0, 0, 0, 0], model.sample(500, seed=1)).certificate(risk=0.1)
+    >>> round(certificate.threshold, 2), certificate.maximise
+    (0.24, False)
     """
     if isinstance(scenarios, Logs) or isinstance(model, Family):
         raise ValueError(

@@ -1,10 +1,17 @@
 """`play`: evidence from episodes that we play."""
 
-import os
+from __future__ import annotations
+
+from collections.abc import Callable
 from typing import Any
 
-from upmdp_gym._checks import whole
+import gymnasium as gym
 
+from upmdp_gym import Family
+from upmdp_gym._checks import whole
+from upmdp_gym._envs import ModelLike
+
+from .._arguments import DaskClient, EnvLike, Path, Playable, ScenariosLike
 from .._certificates import plan
 from .._episodes import Venue
 from .evidence import Evidence
@@ -13,9 +20,9 @@ from .source import BETA
 
 
 def play(
-    model: Any,
-    policy: Any,
-    scenarios: Any = None,
+    model: ModelLike | Family | str | Callable[[], gym.Env[Any, Any]],
+    policy: Playable,
+    scenarios: ScenariosLike | None = None,
     *,
     episodes: int | None = None,
     budget: int | None = None,
@@ -25,70 +32,127 @@ def play(
     success: float | str | None = None,
     maximise: bool | None = None,
     seed: int = 0,
-    env: Any = None,
+    env: EnvLike | None = None,
     max_episode_steps: int | None = None,
     stochastic: bool = False,
     batched: bool = False,
     independent: bool = False,
     progress: bool | None = None,
     workers: int | None = None,
-    client: Any = None,
-    resume: str | os.PathLike[str] | None = None,
+    client: DaskClient | None = None,
+    resume: Path | None = None,
 ) -> Evidence:
-    """Evidence from a policy's episodes, in any Gymnasium environment.
-
-    Its answers need independent environments that the policy has not seen, and episodes that are independent
-    given their environment. A few episodes are replayed first to check that, and any doubt goes into every
-    answer.
+    """Gather evidence by playing a policy's episodes, in any Gymnasium environment.
 
     Parameters
     ----------
-    model
-        A `Family` or a model. Or a Gymnasium id, an environment or a function that makes one: these have no
-        parameters, so each reset counts as another environment.
-    policy
-        A Stable-Baselines3 model, a function of the observation, an object with `reset()` and
-        `act(observation)`, an agent, or a saved policy.
-    scenarios
-        The environments of a family or a model. Without them, one is drawn for each episode.
-    episodes
-        How many to play in each scenario: 10. With no scenarios, how many in all: 1,000.
-    budget, risk, beta
-        In place of `episodes`: how many to play in all. They go where they raise the threshold of
-        `certificate()` at this `risk` and `beta` (1e-5), which is then usually far better. `plan` says how
-        many scenarios to draw; without any, it is asked.
-    returns
-        The least and greatest return that any episode could have; the better end may be infinite. Questions
-        about expected returns need this or `success`. A return outside it is an error.
-    success
-        The return that counts as a success, or the key of the last step's `info` that says so. The value is
-        then the chance of a success.
-    maximise
-        False if the returns are costs. A model says that itself.
-    seed
-        Fixes every episode, with the policy's own draws.
-    env
-        `upmdp_gym.make(model)` in the wrappers that the policy sees through.
-    max_episode_steps
-        A time limit, if the environment has none or a longer one.
-    stochastic
-        Lets a Stable-Baselines3 model draw its actions. Otherwise it plays greedily.
-    batched
-        Says that a function takes many observations at once, and returns as many actions.
-    independent
-        Vouches for scenarios that only look suspect, such as a grid.
-    progress
+    model : Family, UPMDP, str, gymnasium.Env or callable
+        A family of simulators, a model, or an environment that `upmdp_gym.make` made of either. Or a
+        Gymnasium id, any other environment, or a function that makes one: these have no parameters and take
+        no `scenarios`, and each reset counts as another environment.
+    policy : callable, Stable-Baselines3 model, player, agent, Policy or array_like
+        A function from an observation to an action; a Stable-Baselines3 model, or another object with its
+        `predict`; an object with `reset()` and `act(observation)`, which is reset before each episode; or an
+        agent, a policy object or a table of actions.
+    scenarios : Scenarios, path, DataFrame, dict or array_like, optional
+        The parameters of N environments of a family or a model: from its `sample`, or a CSV file, a
+        DataFrame, dicts by column or by row, or an array (N, P). By default a new one is drawn for each
+        episode; or with `budget`, as many as `plan` advises.
+    episodes : int, optional
+        How many to play in each scenario: by default 10. With no `scenarios`, how many in all: by default
+        1,000.
+    budget : int, optional
+        In place of `episodes`: how many to play in all. They go to the environments that hold back the
+        threshold of `certificate()` at `risk`, which is then usually far better. Other questions are answered
+        more loosely, so split evenly for a mean or a comparison. It needs a family or a model.
+        `plan(risk=..., budget=...).n` says how many scenarios to draw.
+    risk : float, optional
+        The risk that `budget` is spent for. Give both or neither.
+    beta : float, optional
+        With `budget` only: the accepted chance that its certificate is false, by default 1e-5.
+    returns : (float, float), optional
+        The least and the greatest return that any episode could have; the better end may be infinite. It
+        cannot be read off the sample, since a rare loss could be of any size. A return outside it is an
+        error. Any statement about expected returns needs this or `success`, unless a model proves the range,
+        as it does for a probability.
+    success : float or str, optional
+        Scores an episode 1 or 0: by whether its return is this number or better, or by whether this key of
+        its last `info` is true. A model has only the key "is_success". The value is then the chance of a
+        success, and needs no range.
+    maximise : bool, optional
+        False if a simulator's returns are costs; by default they are rewards. A model's property says that
+        itself.
+    seed : int, default 0
+        Fixes every episode, and the policy's own draws. Your random generators are left as they were.
+    env : gymnasium.Env, optional
+        `upmdp_gym.make(model)` inside the wrappers that the policy sees through, such as
+        `NormalizeObservation`. Their statistics are frozen, and rewards are counted beneath them. By default
+        it is the environment that was passed as `model`, or else the one that the policy holds. A table in
+        its own model sees the state itself, and takes none.
+    max_episode_steps : int, optional
+        Truncates each episode after so many steps. For a model it replaces the usual time limit, up to any
+        horizon. The limit of a simulator, or of `env`, still applies if it is shorter.
+    stochastic : bool, default False
+        Lets a policy with `predict` draw its actions. Otherwise it plays greedily.
+    batched : bool, default False
+        Says that a function takes many observations at once, and returns as many actions. It must have no
+        memory.
+    independent : bool, default False
+        Vouches for scenarios that only look suspect, such as a grid, a subset taken with an index array, or
+        rows that equal training rows. It never admits a training draw of the same seed or row of the same
+        table, or one scenario twice.
+    progress : bool, optional
         Shows the time left: by default on a terminal, with True in a redirected log too, and with False
         never.
-    workers, client
-        How many processes to use on this machine, or a Dask client. No result depends on them.
-    resume
-        A file that keeps each finished episode, and from which the same call goes on.
+    workers : int, optional
+        How many processes play on this machine, this one included: by default one. No result depends on it.
+    client : dask.distributed.Client, optional
+        A cluster to play on, in place of `workers`. No result depends on it.
+    resume : path, optional
+        A file that keeps the finished episodes, from which the same call goes on after a crash. Another call
+        is refused, and so is another policy if a few replayed episodes show the difference.
+
+    Returns
+    -------
+    Evidence
+        Ask it for an `episode_certificate`, a `certificate`, a `curve` or an `average`, or `compare` it with
+        another policy's. `to_csv` keeps it.
+
+    Raises
+    ------
+    ValueError
+        If a return is outside `returns`; if the policy remembers being fitted on any of the scenarios, or one
+        is in the set twice; or if the policy is known to lack the normalisation that it was trained with.
+
+    Notes
+    -----
+    Its answers hold if:
+
+    - The environments are independent draws from the distribution that the policy will meet.
+    - The policy was chosen without looking at them.
+    - So were `beta` and the question. To quote several results together, or the best of several, divide
+      `beta` among them.
+    - Episodes are independent, given their environment.
+
+    Any doubt about these goes into every answer, as its `reason`. No check can see what you looked at, or the
+    training of a policy that keeps no record of it.
+
+    A few episodes are first played twice, unless the policy is a table in its own model. If they depend on
+    earlier ones, or the policy keeps a memory that no `reset()` clears, the result is not rigorous. That
+    finds mistakes, and cannot prove that there are none.
+
+    In a simulator, the value is the expected return of an episode, whether it terminates or is truncated. In
+    a model, a truncated episode counts against the policy's probability, and a cost, or a reward that may be
+    negative, is certified within the time limit.
+
+    More episodes in each scenario bring a certificate's threshold nearer the true one, and more scenarios
+    lower its risk. For an episode certificate or a mean, play one episode in each of many.
 
     Examples
     --------
     >>> import certify
-    >>> balance = lambda x: int(x[2] + x[3] > 0)
+    >>> def balance(observation):
+    ...     return int(observation[2] + observation[3] > 0)
     >>> evidence = certify.play("CartPole-v1", balance, episodes=50, max_episode_steps=100)
     >>> evidence.episode_certificate(risk=0.1, beta=0.01).threshold
     100.0

@@ -167,9 +167,8 @@ class Playing:
     def check(self, position: int, earned: float) -> None:
         """Stops at the first return that is out of range, and not after the last episode."""
         own = self._sign * earned
-        if not self._is_probability and not (
-            self.possible.low <= own <= self.possible.high and math.isfinite(own)
-        ):
+        is_possible = self.possible.low <= own <= self.possible.high and math.isfinite(own)
+        if not (is_possible or self._is_probability):
             self.possible.check(np.array([own]), self._fault(lambda _: position))
 
     def source(
@@ -233,7 +232,7 @@ class Playing:
 
     @property
     def _hint(self) -> str:
-        return _UNDISCOUNTED * (getattr(self.game.subject, "discount", 1) < 1)
+        return _UNDISCOUNTED if getattr(self.game.subject, "discount", 1) < 1 else ""
 
     def _fault(self, position: Callable[[int], int]) -> Callable[[int, str], ValueError]:
         return lambda row, text: ValueError(f"in {self.scenarios._name(position(row))}, {text}{self._hint}")

@@ -1,6 +1,8 @@
 """Evidence from episodes that the user played."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from upmdp_gym._checks import whole
 
+from .._arguments import TableLike
 from .._certificates import ReturnRange, returns_subject
 from . import doubts
 from .episodic import Episodic, checked_success
@@ -24,7 +27,7 @@ _UNNAMED = (
 
 
 def read_returns(
-    table: Any,
+    table: TableLike | Iterable[Any],
     *,
     returns: tuple[float, float] | None = None,
     success: float | str | None = None,
@@ -33,42 +36,76 @@ def read_returns(
     columns: Mapping[str, str | None] | None = None,
     independent: bool = False,
 ) -> Evidence:
-    """Evidence from episodes that you played.
-
-    You vouch that the environments are independent draws that the policy has not seen, that the policy was
-    fixed, that each episode has randomness of its own, and that none was left out for how it went. Where
-    nothing names the environments, each episode counts as a new one.
+    """Gather evidence from episodes that you played.
 
     Parameters
     ----------
-    table
-        A CSV file, a DataFrame or a dict, with a row for each episode and the columns `environment` and
-        `return`; a file from `Evidence.to_csv`; an array of environments by episodes; a monitor file of
-        Stable-Baselines3, a list of them or their folder; or a Minari data set or its folder.
-    returns
-        The least and greatest return that any episode could have; the better end may be infinite. Questions
-        about expected returns need this or `success`. A return outside it is an error.
-    success
-        The return that counts as a success, or the column that says which episodes were. The value is then
-        the chance of a success.
-    maximise
-        False if the returns are costs.
-    episodes
+    table : path, DataFrame, dict, array_like, list of paths or minari.MinariDataset
+        One of these:
+
+        - A CSV file, a DataFrame or a dict of columns, with a row for each episode and a column `return`. A
+          column `environment` names the environments, and `episode` gives the order of play.
+        - A file from `Evidence.to_csv`, which keeps its range, doubts and caveats.
+        - An array with a row of returns for each environment, or one return for each.
+        - A monitor file of Stable-Baselines3, a list of them, or their folder. A column `scenario` names the
+          environments.
+        - A Minari data set, or its folder. The key `scenario` of its infos names the environments.
+    returns : (float, float), optional
+        The least and the greatest return that any episode could have; the better end may be infinite. It
+        cannot be read off the sample, since a rare loss could be of any size. Any statement about expected
+        returns needs this or `success`.
+    success : float or str, optional
+        Scores an episode 1 or 0: by whether its return is this number or better, or by this column, or key of
+        Minari's infos. The value is then the chance of a success, and needs no range.
+    maximise : bool, optional
+        False if the returns are costs; by default they are rewards. A file from `Evidence.to_csv` says that
+        itself.
+    episodes : int, optional
         Vouches that every environment was to get this many, whatever happened in them. Limits are then
-        tighter. Without it their number may differ, and depend on the outcomes.
-    columns
-        From our names to yours, as in `{"environment": "task", "return": "r"}`. A caveat names any column
-        that is not used.
-    independent
-        Vouches for episodes that only look suspect, such as environments with equal returns.
+        tighter. Without it their number may differ, and may depend on how they went.
+    columns : dict, optional
+        From our names of columns to yours, as in `{"environment": "level", "return": "score"}`. None says
+        that an optional column is absent. A caveat names any column that is not used.
+    independent : bool, default False
+        Vouches for episodes that only look suspect, as listed below. It does not lift the doubts of a file
+        from `Evidence.to_csv`.
+
+    Returns
+    -------
+    Evidence
+        Ask it for an `episode_certificate`, a `certificate`, a `curve` or an `average`, or `compare` it with
+        another policy's.
+
+    Raises
+    ------
+    ValueError
+        If a column or a cell is missing, a return is outside `returns`, or an environment has another number
+        of episodes than `episodes`.
+
+    Notes
+    -----
+    A table shows little of how it was made, so you vouch that:
+
+    - The environments are independent draws from the distribution that the policy will meet.
+    - The policy was chosen without looking at them.
+    - So were `beta` and the question. To quote several results together, or the best of several, divide
+      `beta` among them.
+    - All episodes are of that one policy, each has randomness of its own, and none was left out for how it
+      went. A monitor keeps only finished episodes, so let each run to its end.
+
+    Where nothing names the environments, each episode counts as a new one, and a caveat says so. Returns that
+    rise or fall with time, there or in monitor files, look like a training log and are not rigorous. Nor are
+    those with another column that may name environments, those of copied environments, or a Minari data set
+    that was filtered or repeats a seed. These tests can miss a fault, and a list that is exactly sorted is
+    taken to have no order in time.
 
     Examples
     --------
     >>> import certify, numpy as np
     >>> played = np.random.default_rng(0).uniform(300, 500, size=(200, 30))
     >>> evidence = certify.read_returns(played, returns=(0, 500), episodes=30)
-    >>> 300 < evidence.certificate(risk=0.1).threshold < 400
-    True
+    >>> len(evidence), round(evidence.certificate(risk=0.1).threshold, -1)
+    (200, 360.0)
     """
     success = checked_success(success)
     ReturnRange.given(returns, True if maximise is None else maximise)  # before the wait for a long file
@@ -153,12 +190,10 @@ def _doubted(source: Episodic, rows: ReturnsTable, independent: bool) -> Episodi
             f"the returns in {rows.source} rise or fall with time, as in training, so they are not of one "
             "fixed policy in environments that are alike"
         )
-    about = source.about | {"caveats": caveats}
-    return (
-        replace(source, about=about)
-        if independent
-        else replace(source, about=about, reason=reason, unordered=unordered)
-    )
+    source = replace(source, about=source.about | {"caveats": caveats})
+    if independent:
+        return source
+    return replace(source, reason=reason, unordered=unordered)
 
 
 def _with_fixed(source: Episodic, episodes: int, name: str) -> Episodic:

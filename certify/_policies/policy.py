@@ -19,9 +19,38 @@ SLACK = 1e-6  # how far from 1 probabilities may sum: single precision passes, a
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Policy:
-    """The base of every kind of policy. Choosing a disabled action plays the first enabled one.
+    """The base of every kind of policy, which remembers what it was fitted on.
 
-    `training` names the scenarios that it was fitted on, which `holdout` then refuses.
+    It plays nothing itself: make a `DeterministicPolicy`, a `BehaviouralPolicy` or a `MixedPolicy`, or take
+    an agent's `policy`. A policy never changes.
+
+    Parameters
+    ----------
+    training : tuple of Provenance, default ()
+        The `provenance` of each set of scenarios that it was fitted on. Certificates then refuse those.
+
+    Attributes
+    ----------
+    training : tuple of Provenance
+        As given, without repeats. Saved and exported policies keep it.
+
+    Notes
+    -----
+    Choosing a disabled action plays the state's first enabled one. A policy that was fitted or loaded belongs
+    to that model's states and transitions, in that numbering, and any other model refuses it. Save and load
+    it to renumber it.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> train = model.sample(50, seed=0)
+    >>> policy = certify.DeterministicPolicy([0, 0, 0, 0], training=(train.provenance,))
+    >>> isinstance(policy, certify.Policy)
+    True
+    >>> certify.holdout(model, policy, train)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    ValueError: the policy was fitted on 50 of these 50 scenarios ...
     """
 
     training: tuple[Provenance, ...] = ()
@@ -37,9 +66,32 @@ class Policy:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DeterministicPolicy(Policy):
-    """One action in each state."""
+    """A policy that takes one action in each state.
 
-    actions: Ints  # (S,), read-only
+    Parameters
+    ----------
+    actions : array_like of int
+        (S,): each state's action, from 0. A disabled one plays the state's first enabled action.
+    training : tuple of Provenance, default ()
+        The `provenance` of each set of scenarios that it was fitted on. Certificates then refuse those.
+
+    Attributes
+    ----------
+    actions : numpy.ndarray
+        (S,): a read-only copy.
+    training : tuple of Provenance
+        As given, without repeats.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> jump = certify.DeterministicPolicy([1, 0, 0, 0])
+    >>> certify.evaluate(model, jump, {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6}).round(6).tolist()
+    [0.5]
+    """
+
+    actions: Ints
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -61,9 +113,33 @@ class DeterministicPolicy(Policy):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BehaviouralPolicy(Policy):
-    """A distribution over the actions in each state, drawn from anew at every step."""
+    """A policy with a distribution over the actions in each state, which it draws from anew at every step.
 
-    probabilities: Floats  # (S, A), read-only
+    Parameters
+    ----------
+    probabilities : array_like of float
+        (S, A): each row sums to 1, to within 1e-6. A disabled action's share goes to the state's first
+        enabled action.
+    training : tuple of Provenance, default ()
+        The `provenance` of each set of scenarios that it was fitted on. Certificates then refuse those.
+
+    Attributes
+    ----------
+    probabilities : numpy.ndarray
+        (S, A): a read-only copy.
+    training : tuple of Provenance
+        As given, without repeats.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> coin = certify.BehaviouralPolicy([[0.5, 0.5]] * 4)
+    >>> certify.evaluate(model, coin, {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6}).round(6).tolist()
+    [0.51]
+    """
+
+    probabilities: Floats
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,13 +154,45 @@ class BehaviouralPolicy(Policy):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixedPolicy(Policy):
-    """Draws one member at the start of an episode, and follows it to the end.
+    """A policy that draws one of its members at the start of an episode, and follows it to the end.
 
-    Members are deterministic or behavioural, as objects or arrays. Their training counts as its own.
+    Its value is the weighted mean of its members' values. So it can do better in the worst environment than
+    any of them does.
+
+    Parameters
+    ----------
+    members : sequence of DeterministicPolicy, BehaviouralPolicy or array_like
+        One or more. An array is an action for each state (S,), or the actions' probabilities (S, A).
+    weights : array_like of float
+        The chance of each member. They sum to 1, to within 1e-6.
+    training : tuple of Provenance, default ()
+        The `provenance` of each set of scenarios that it was fitted on. Certificates then refuse those.
+
+    Attributes
+    ----------
+    members : tuple of DeterministicPolicy or BehaviouralPolicy
+        In the order given.
+    weights : numpy.ndarray
+        A read-only copy.
+    training : tuple of Provenance
+        Its own and its members', without repeats.
+
+    Notes
+    -----
+    Its certificate is about the mean over that draw, and not about any one member. So draw again before every
+    episode, as an agent's `reset()` does.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> mixed = certify.MixedPolicy([[0, 0, 0, 0], [1, 0, 0, 0]], [0.5, 0.5])
+    >>> certify.evaluate(model, mixed, {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6}).round(6).tolist()
+    [0.53]
     """
 
     members: tuple[DeterministicPolicy | BehaviouralPolicy, ...]
-    weights: Floats  # (M,), read-only
+    weights: Floats
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -109,13 +217,48 @@ class MixedPolicy(Policy):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Controller(Policy):
-    """A policy with finitely many memory states, from `agents.Subgradient(memory=...)` or `load_policy`.
+    """A policy with finitely many memory states, and a table of the actions' probabilities for each.
 
-    The memory is a counter that starts each episode at 0. It follows the transitions that are seen, and never
-    the parameters.
+    Get one from `agents.Subgradient(memory=...)` or `load_policy`; it is not made directly. The memory is a
+    counter that starts each episode at 0. After each step it gains that transition's change, and stays within
+    `memories`. It never sees the parameters.
+
+    Attributes
+    ----------
+    probabilities : numpy.ndarray
+        (M, S, A), read-only: a table for each of the M `memories`, in their order.
+    training : tuple of Provenance
+        The sets of scenarios that it was fitted on. Certificates refuse those.
+
+    Notes
+    -----
+    Every call that takes a policy takes it, and its values are exact, but it cannot be a member of a
+    `MixedPolicy`. To play what was certified, reset it before every episode and let it see every step:
+    `SkipForced` is refused.
+
+    Examples
+    --------
+    A clock, which counts up to 1:
+
+    >>> import json
+    >>> import pathlib, tempfile
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> def always(action):
+    ...     return [{"state": {"state": name}, "action": action} for name in ("start", "midway")]
+    >>> memories = [{"memory": 0, "rules": always("step")}, {"memory": 1, "rules": always("jump")}]
+    >>> clock = {"format": "upmdp-policy", "version": 2, "memories": memories, "changes": [], "otherwise": 1}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = (path := pathlib.Path(folder, "clock.json")).write_text(json.dumps(clock))
+    ...     controller = certify.load_policy(path, model)
+    >>> controller.memories
+    range(0, 2)
+    >>> point = {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6}
+    >>> certify.evaluate(model, controller, point).round(6).tolist()
+    [0.48]
     """
 
-    probabilities: Floats  # (M, S, A), read-only: for each of `memories`
+    probabilities: Floats
     _memory: Memory
     _possible: Ints  # sorted: every transition of its model, as in `Memory.keys`
 

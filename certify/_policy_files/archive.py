@@ -19,7 +19,7 @@ from upmdp_gym import UPMDP
 from upmdp_gym._envs import model_of
 from upmdp_gym._files import atomic_write
 
-Path = str | os.PathLike[str]
+from .._arguments import Path
 
 MOST_BYTES = 2 << 30  # of all arrays together, unpacked
 _HEADER = re.compile(

@@ -18,8 +18,8 @@ from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._files import CsvTable, read_table, read_text, write_table
 
+from .._arguments import Path
 from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, tables
-from .archive import Path
 from .counter import controller_from, counted, named
 from .record import VERSION, Record, check_version, damaged_record, parse_json, read_record, record_of
 from .rules import ACTION, Rules, action_names, member_from, mixed, spelled, state_columns, written

@@ -14,8 +14,8 @@ from upmdp_gym._arrays import Ints
 from upmdp_gym._checks import listing
 from upmdp_gym._files import atomic_write, read_text
 
+from .._arguments import Path
 from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, tables
-from .archive import Path
 from .counter import controller_from, counted, named
 from .record import VERSION, Record, check_version, conforms, parse_json, read_record, record_of
 from .rules import Member, Rules, action_names, member_from, mixed, state_columns, written
@@ -178,7 +178,9 @@ def _member(model: UPMDP, given: Any, record: Record, source: str) -> Member:
 
 
 def _cell(value: Any) -> str:
-    return value if isinstance(value, str) else str(value) if type(value) is int else json.dumps(value)
+    if isinstance(value, str):
+        return value
+    return str(value) if type(value) is int else json.dumps(value)
 
 
 def _number(value: Any, where: str) -> float:

@@ -1,5 +1,7 @@
 """The Markov chain that a policy induces, in Storm's explicit format, DRN."""
 
+from __future__ import annotations
+
 import io
 import os
 import re
@@ -16,19 +18,64 @@ from upmdp_gym._dynamics import CONSTANT, PARAMETER, SYMBOLS, Expressions, Ratio
 from upmdp_gym._envs import ModelLike
 from upmdp_gym._files import atomic_write
 
+from .._arguments import Path, PolicyLike, ScenariosLike
 from .._policies import ONE, Chain, as_policy, induced_chain, unfolded
-from .archive import Path, model_after_path
+from .archive import model_after_path
 
 _IDENTIFIER = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _KEYWORDS = frozenset({"true", "false", "min", "max", "floor", "ceil", "round", "pow", "mod", "log", "func"})
 _LONGEST_EXPRESSION = 100_000  # characters; shared parts are written out, which can double at each level
 
 
-def export_chain(path: Path, model: ModelLike, policy: Any, parameters: Any = None) -> str:
-    """Write the Markov chain that `policy` induces to a .drn file, and return the property to check.
+def export_chain(
+    path: Path, model: ModelLike, policy: PolicyLike, parameters: ScenariosLike | None = None
+) -> str:
+    """Write the Markov chain that a policy induces, so that the Storm model checker can check its value.
 
-    That property's value in the chain's one initial state is the policy's value. With one scenario as
-    `parameters` the chain holds numbers; without, rational functions of the model's parameters.
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file to write or replace, in Storm's DRN format. It ends in .drn, and is written fully or not at
+        all.
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    parameters : Scenarios, dict or array_like, optional
+        One scenario, for a chain of numbers. By default the chain holds rational functions of the model's
+        parameters.
+
+    Returns
+    -------
+    str
+        The property to check, as in `storm --explicit-drn chain.drn --prop PROPERTY`. Its result in the
+        chain's one initial state is the policy's value, even if the model's own property compares that with a
+        bound.
+
+    Raises
+    ------
+    ValueError
+        If the path has another suffix; or if `parameters` is needed, because the model's probabilities are
+        not formulas that Storm can read, or its property has a nested `P`.
+
+    Notes
+    -----
+    State 0 is an extra first step, which draws the start and a mixed policy's member, so add one to any step
+    bound of your own. Then come the states that the policy can reach, with the model's labels. Goal and
+    avoided states are absorbing, and any rewards are in the structure `reward`. For a parametric chain,
+    Storm's solution function holds where no transition has probability 0.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     certify.export_chain(pathlib.Path(folder, "chain.drn"), model, [0, 0, 0, 0])
+    'P=? [F "target"]'
     """
     model = model_after_path("export_chain", model)
     if not isinstance(path, str | os.PathLike) or not os.fspath(path).lower().endswith(".drn"):
@@ -77,14 +124,16 @@ def _lines(model: UPMDP, chain: Chain, labels: dict[str, Bools], values: Floats 
     yield f"@reward_models\n{'reward' if rewarded else ''}\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
     formulas = _formulas(model) if values is None else []
 
+    def product(weight: float, entry: int) -> str:
+        if entry == ONE:
+            return repr(weight)
+        return formulas[entry] if weight == 1 else f"{weight!r}*{formulas[entry]}"
+
     def total(terms: Iterable[tuple[Any, ...]]) -> str:
         """Of terms that each end with a weight and an entry of the table."""
         if values is not None:
             return repr(float(sum(w if entry == ONE else w * values[entry] for *_, w, entry in terms)))
-        parts = (
-            repr(w) if e == ONE else formulas[e] if w == 1 else f"{w!r}*{formulas[e]}" for *_, w, e in terms
-        )
-        return "+".join(parts)
+        return "+".join(product(w, entry) for *_, w, entry in terms)
 
     names: list[str] = [""] * size
     for name, states in labels.items():

@@ -1,5 +1,7 @@
 """Saved policies. docs/files.md describes the format."""
 
+from __future__ import annotations
+
 import os
 import zipfile
 from typing import Any
@@ -11,6 +13,7 @@ from upmdp_gym._arrays import narrowed
 from upmdp_gym._checks import listing
 from upmdp_gym._envs import ModelLike
 
+from .._arguments import Path, PolicyLike
 from .._policies import (
     BUCKETS,
     POINTS,
@@ -34,7 +37,6 @@ from .archive import (
     MOST_BYTES,
     Archive,
     Damaged,
-    Path,
     json_array,
     model_after_path,
     read_archive,
@@ -60,8 +62,43 @@ _MEMORY = {"low": int, "high": int, "otherwise": int, "counted": int}
 _NAMES = {"variables": [str], "values": {str: [str]}, "choices": [str]}
 
 
-def save_policy(path: Path, model: ModelLike, policy: Any) -> None:
-    """Write a policy for `model` and its training provenance to exactly `path`, fully or not at all."""
+def save_policy(path: Path, model: ModelLike, policy: PolicyLike) -> None:
+    """Save a policy, with what it was fitted on, as a compressed NumPy archive that `load_policy` reads.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file to write or replace, usually ending in .npz. No suffix is added. It is written fully or not
+        at all.
+    model : UPMDP or gymnasium.Env
+        The model that the policy is for, or one of its environments.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+
+    Raises
+    ------
+    ValueError
+        If the policy does not fit the model, or would unpack to more than 2 GiB.
+
+    Notes
+    -----
+    The file holds no pickle, and later versions read it. A disabled action is saved as the one that it acts
+    as.
+
+    It records the training scenarios, so that certificates still refuse them. That includes their values of
+    up to 8 parameters: mind who gets a policy that was fitted on private measurements.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     certify.save_policy(path := pathlib.Path(folder, "policy.npz"), model, [1, 0, 0, 0])
+    ...     certify.load_policy(path, model).actions.tolist()
+    [1, 0, 0, 0]
+    """
     model = model_after_path("save_policy", model)
     policy, dynamics = as_policy(model, policy), model._dynamics
     choice_names, choices = dynamics.choice_names
@@ -111,10 +148,44 @@ def save_policy(path: Path, model: ModelLike, policy: Any) -> None:
     write_archive(path, arrays)
 
 
-def export_policy(path: Path, model: ModelLike, policy: Any) -> None:
-    """Write a policy by state variables and action names, as CSV or JSON according to the suffix.
+def export_policy(path: Path, model: ModelLike, policy: PolicyLike) -> None:
+    """Write a policy as CSV or JSON, with states by their variables and actions by their names.
 
-    The file is written fully or not at all. It keeps the training provenance, and `load_policy` reads it.
+    People and other programs can read and edit it, and `load_policy` gives back its probabilities exactly.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file to write or replace. It ends in .csv or .json, which chooses the form. It is written fully or
+        not at all.
+    model : UPMDP or gymnasium.Env
+        The model that the policy is for, or one of its environments.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+
+    Raises
+    ------
+    ValueError
+        If the path has another suffix, or the policy does not fit the model.
+
+    Notes
+    -----
+    A CSV file has a row for each action that the policy may take in each state, and a JSON file a rule for
+    each state. Keep the `record` in either: it holds the model's fingerprint and the training scenarios, and
+    without it a certificate cannot refuse those. It includes their values of up to 8 parameters, so mind who
+    gets a policy that was fitted on private measurements.
+
+    Examples
+    --------
+    >>> import json
+    >>> import pathlib, tempfile
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     certify.export_policy(path := pathlib.Path(folder, "policy.json"), model, [1, 0, 0, 0])
+    ...     json.loads(path.read_text())["rules"][0]
+    {'state': {'state': 'start'}, 'action': 'jump'}
     """
     model = model_after_path("export_policy", model)
     write = {".csv": write_csv, ".json": write_json}.get(_suffix(path))
@@ -124,9 +195,48 @@ def export_policy(path: Path, model: ModelLike, policy: Any) -> None:
 
 
 def load_policy(path: Path, model: ModelLike) -> Policy:
-    """A saved or exported policy, in `model`'s numbering. Other states or transitions are a ValueError.
+    """Read a policy that was saved or exported, in this version or an earlier one.
 
-    The distribution, property, horizon, discount and spread may differ from those that it was saved with.
+    It runs no code from the file.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A file from `save_policy` or `export_policy`, or one in an exported form that was written by hand. A
+        name that ends in .json, .csv, .tsv or .txt is read as text, unless it holds an archive.
+    model : UPMDP or gymnasium.Env
+        The model to load it for, or one of its environments. It must have the same states, actions and
+        transitions as the one that the policy was saved for, in any order. Its name, distribution, property,
+        rewards, start, horizon, discount and spread may differ.
+
+    Returns
+    -------
+    Policy
+        Of the kind that was saved, in `model`'s numbering, and with the training scenarios that the file
+        records.
+
+    Raises
+    ------
+    ValueError
+        If the file is for another model, is damaged, or is of a newer version.
+
+    Notes
+    -----
+    States are matched by their variables, and actions by their names. Transitions are compared by a
+    fingerprint, which can miss a change in one probability of about 1e-11, or 1e-8 in a very large model.
+
+    A text file without its `record` loads for any model that has its states and actions. Like a bare array it
+    remembers no training, so a certificate cannot refuse the scenarios that it was fitted on.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     certify.save_policy(path := pathlib.Path(folder, "policy.npz"), model, [1, 0, 0, 0])
+    ...     certify.load_policy(path, model.replace(discount=0.9))
+    <DeterministicPolicy: 4 states>
     """
     model = model_after_path("load_policy", model)
     if form := _exported(path):

@@ -1,7 +1,8 @@
 """The calls that gather evidence and ask it one question. They check the question before the wait."""
 
 from .best_of import Choice, as_chosen, best_among, best_of, together
-from .exact import average, empirical_risk, holdout, per_scenario, risk_curve, support
+from .estimates import empirical_risk, support
+from .exact import average, holdout, per_scenario, risk_curve
 from .sampled import from_logs, from_returns, rollout_certificate
 
 __all__ = [

@@ -5,6 +5,8 @@ there may be no counterpart at all. A coin tossed once between waiting for ever 
 of the time, and one tossed at every step arrives always or never.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +20,7 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import ModelLike, model_of
 
+from .._arguments import PolicyLike, ScenariosLike
 from .._engine import System, compiled, optimal_actions
 from .._policies import (
     BehaviouralPolicy,
@@ -36,12 +39,50 @@ _CLOSE = 1e-7  # a few times the error of `evaluate`
 _DRAWS = 4, 200  # policies to draw before trying the best and the worst, and after
 
 
-def to_behavioural(model: ModelLike, policy: Any, parameters: Any) -> BehaviouralPolicy:
-    """A behavioural policy whose value at `parameters` is that of `policy`, to within about 1e-7.
+def to_behavioural(model: ModelLike, policy: PolicyLike, parameters: ScenariosLike) -> BehaviouralPolicy:
+    """Find a behavioural policy that has a given policy's value in one scenario.
 
-    Each member's action is weighted by its expected visits to the state, so that each action is taken
-    as often as before. Where one member stays for ever in a state that another leaves, that cannot be
-    done, and only the value is matched. Raises ValueError if no such policy is found.
+    Each member's action, or each memory state's, is weighted by its expected visits to the state, so that
+    each action is taken as often as before. Where one member stays for ever in a state that another leaves,
+    that cannot be done, and only the value is matched.
+
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    parameters : Scenarios, dict or array_like
+        One scenario: a value for each of the model's parameters.
+
+    Returns
+    -------
+    BehaviouralPolicy
+        Its value there is the same to within about 1e-7. It counts as fitted on that scenario, and on
+        whatever `policy` was.
+
+    Raises
+    ------
+    ValueError
+        If there is not exactly one scenario, or no such policy is found. The latter takes a model with no
+        discount, in which a policy can run for ever.
+
+    Notes
+    -----
+    In any other scenario the two values may differ, so a certificate for one is none for the other. Certify
+    the policy that you will run.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> mixed = certify.MixedPolicy([[0, 0, 0, 0], [1, 0, 0, 0]], [0.25, 0.75])
+    >>> policy = certify.to_behavioural(model, mixed, model.sample(1, seed=0))
+    >>> policy.probabilities[0].round(6).tolist()
+    [0.25, 0.75]
     """
     model = model_of(model)
     policy, scenario = as_policy(model, policy), _one(model, parameters)
@@ -55,12 +96,50 @@ def to_behavioural(model: ModelLike, policy: Any, parameters: Any) -> Behavioura
     )
 
 
-def to_mixed(model: ModelLike, policy: Any, parameters: Any) -> MixedPolicy:
-    """A mixture of at most two deterministic policies with the value of `policy` at `parameters`.
+def to_mixed(model: ModelLike, policy: PolicyLike, parameters: ScenariosLike) -> MixedPolicy:
+    """Find a mixture of at most two deterministic policies that has a given policy's value in one scenario.
 
-    One is better and one worse, and their weights match the value to within about 1e-7. They need not
-    visit the states that `policy` does. Raises ValueError if no such pair is found, which can happen
-    only for an undiscounted reward.
+    One is better and one worse, and their weights match the value. They need not visit the states that the
+    given policy does.
+
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    parameters : Scenarios, dict or array_like
+        One scenario: a value for each of the model's parameters.
+
+    Returns
+    -------
+    MixedPolicy
+        Its value there is the same to within about 1e-7. It counts as fitted on that scenario, and on
+        whatever `policy` was.
+
+    Raises
+    ------
+    ValueError
+        If there is not exactly one scenario, or no such pair is found, as can happen for an undiscounted
+        reward.
+
+    Notes
+    -----
+    In any other scenario the two values may differ, so a certificate for one is none for the other. Certify
+    the policy that you will run.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> point = {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6}
+    >>> coin = [[0.5, 0.5]] * 4
+    >>> mixed = certify.to_mixed(model, coin, point)
+    >>> [round(certify.evaluate(model, policy, point).item(), 6) for policy in (coin, mixed)]
+    [0.51, 0.51]
     """
     model = model_of(model)
     policy, scenario = as_policy(model, policy), _one(model, parameters)

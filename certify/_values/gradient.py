@@ -1,28 +1,72 @@
 """How a policy's value changes with its probabilities."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from upmdp_gym._arrays import Floats
 from upmdp_gym._envs import ModelLike, model_of
 from upmdp_gym._scenarios import as_scenarios
 
+from .._arguments import PolicyLike, ScenariosLike
 from .._engine import ENDLESS, sensitivity_of
 from .._policies import Controller, MixedPolicy, as_policy, mixture, unfolded
 from .values import evaluate
 
 
 def gradient(
-    model: ModelLike, policy: Any, scenarios: Any, *, weights: Any = None, threads: int | None = None
+    model: ModelLike,
+    policy: PolicyLike,
+    scenarios: ScenariosLike,
+    *,
+    weights: ArrayLike | None = None,
+    threads: int | None = None,
 ) -> Floats:
-    """The gradient of the policy's mean value over the scenarios, or of the sum with these `weights` (N,).
+    """Compute the gradient of a policy's mean value over the scenarios, by its probabilities.
 
-    It is (S, A): by the probability of each action, which is the expected visits to the state times
-    the action's value. A disabled action has the entry of the one that it acts as. For a mixed policy it
-    is (members,): by each member's weight; for a controller, (M, S, A). Where the policy stays for ever
-    among states that it could leave, the value jumps, and the entry is infinite. Gradients are
-    accurate but carry no error bound.
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    scenarios : Scenarios, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P).
+    weights : array_like of float, optional
+        (N,): differentiate the sum of the values with these weights, which need not sum to 1. By default each
+        is 1 / N.
+    threads : int, optional
+        How many threads to use: by default the variable `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+
+    Returns
+    -------
+    numpy.ndarray
+        (S, A): by the probability of each action in each state. For a mixed policy it is (members,), by each
+        member's weight; and for a controller (M, S, A), with a table for each memory state.
+
+    Notes
+    -----
+    An entry is the expected number of visits to the state times the action's value. It is not projected onto
+    probabilities that sum to 1, and it is the value's own slope whether the model maximises or minimises. For
+    a property that is about staying safe, each state's entries may be shifted by a constant. A disabled
+    action has the entry of the one that it acts as. Where the policy stays for ever among states that it
+    could leave, the value jumps, and the entry is infinite.
+
+    Gradients carry no error bound.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> slopes = certify.gradient(model, [0, 0, 0, 0], {"p00": 0.8, "p01": 0.5, "p10": 0.7, "p11": 0.6})
+    >>> slopes[:2].round(6).tolist()
+    [[0.56, 0.5], [0.56, 0.48]]
     """
     model = model_of(model)
     scenarios, policy = as_scenarios(scenarios, model.parameters), as_policy(model, policy)

@@ -1,5 +1,7 @@
 """A policy's value in each scenario, and the best possible value."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
 from upmdp_gym._scenarios import as_scenarios
 
+from .._arguments import DaskClient, PolicyLike, ScenariosLike
 from .._engine import (
     ROUNDOFF,
     PrecisionError,
@@ -48,21 +51,62 @@ _BLOCKS = 16  # of draws, in one part of the work
 
 def evaluate(
     model: ModelLike,
-    policy: Any,
-    scenarios: Any,
+    policy: PolicyLike,
+    scenarios: ScenariosLike,
     tolerance: float = TOLERANCE,
     *,
     threads: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> Floats:
-    """(N,): the policy's value in each scenario.
+    """Compute a policy's value in each scenario, with a proven error.
 
-    Each is proven to be within `tolerance` of the truth (a reward above 1 in size: within that share of it),
-    or `PrecisionError` is raised. `policy` may be a fitted agent, a `Policy`, actions (S,) or their
-    probabilities (S, A).
+    The value is that of the model's property, a probability or an expected reward, with the model's horizon,
+    discount and spread.
 
-    `threads` never changes a result; it defaults to the variable UPMDP_THREADS, or all cores.
-    With `client`, a `dask.distributed.Client`, its workers' threads do the work, with the same results.
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    policy : Policy, agent, array_like or dict
+        A policy object, a fitted agent, an action for each state (S,), the actions' probabilities (S, A), or
+        a dict from states to actions, which may be names.
+    scenarios : Scenarios, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P).
+    tolerance : float, default 1e-8
+        The numerical error allowed in each value, from 1e-14 to below 1. For a reward above 1 in size it is
+        relative.
+    threads : int, optional
+        How many threads to use: by default the variable `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+    client : dask.distributed.Client, optional
+        A cluster to do the work, with the same results. `threads` then has no effect.
+
+    Returns
+    -------
+    numpy.ndarray
+        (N,), in the order of the scenarios. An expected reward may be infinite.
+
+    Raises
+    ------
+    PrecisionError
+        If a value cannot be proven to within `tolerance`.
+
+    Notes
+    -----
+    Each value is proven to be within `tolerance` of the truth, rounding included. The truth is that of the
+    MDP whose probabilities are the model's expressions, computed in double precision. A value does not depend
+    on the other scenarios. It says nothing of new environments: for those, make a certificate.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> scenarios = {"p00": [0.6, 0.8], "p01": 0.5, "p10": 0.7, "p11": 0.6}
+    >>> certify.evaluate(model, [0, 0, 0, 0], scenarios).round(6).tolist()
+    [0.42, 0.56]
     """
     model = model_of(model)
     return bracketed(model, policy, scenarios, tolerance, threads=threads, client=client)[0]
@@ -70,13 +114,57 @@ def evaluate(
 
 def optimum(
     model: ModelLike,
-    scenarios: Any,
+    scenarios: ScenariosLike,
     tolerance: float = TOLERANCE,
     *,
     threads: int | None = None,
-    client: Any = None,
+    client: DaskClient | None = None,
 ) -> Floats:
-    """(N,): each scenario's value under its own best policy, with the guarantee of `evaluate`."""
+    """Compute each scenario's value under its own best policy, with a proven error.
+
+    That policy knows the parameters, and under a horizon the steps left. So no policy can do better, and no
+    single one need do as well in all scenarios.
+
+    Parameters
+    ----------
+    model : UPMDP or gymnasium.Env
+        A model, such as `upmdp_gym.load` gives, or one of its environments. An environment's time limit
+        becomes the horizon if it is shorter than the model's own, and a wrapper that may change what is
+        played is refused.
+    scenarios : Scenarios, path, DataFrame, dict or array_like
+        The parameters of N environments: from `model.sample`, or a CSV file, a DataFrame, dicts by column or
+        by row, or an array (N, P).
+    tolerance : float, default 1e-8
+        The numerical error allowed in each value, from 1e-14 to below 1. For a reward above 1 in size it is
+        relative.
+    threads : int, optional
+        How many threads to use: by default the variable `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+    client : dask.distributed.Client, optional
+        A cluster to do the work, with the same results. `threads` then has no effect.
+
+    Returns
+    -------
+    numpy.ndarray
+        (N,), in the order of the scenarios. An expected reward may be infinite.
+
+    Raises
+    ------
+    PrecisionError
+        If a value cannot be proven to within `tolerance`.
+
+    Notes
+    -----
+    Each is proven to be within `tolerance` of the true optimum, rounding included. The truth is that of the
+    MDP whose probabilities are the model's expressions, computed in double precision.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> certify.optimum(model, {"p00": [0.6, 0.8], "p01": 0.5, "p10": 0.7, "p11": 0.6}).round(6).tolist()
+    [0.5, 0.56]
+    """
     model = model_of(model)
     return bracketed_optimum(model, scenarios, tolerance, threads=threads, client=client)[0]
 
@@ -98,9 +186,9 @@ def bracketed(
     if len(members) > 1:
         # A member's reward can be above 1 where the mean is below, so its error counts twice. With signs the
         # members may cancel, so they get far less.
-        tolerance = (
-            max(tolerance / 1000, min(0.4 * tolerance, 1e-12)) if model._is_signed else 0.4 * tolerance
-        )
+        tolerance = 0.4 * asked
+        if model._is_signed:
+            tolerance = max(asked / 1000, min(tolerance, 1e-12))
     together = min(_TOGETHER, max(1, _TERMS // max(1, len(recipe.system.target))))
     for first in range(0, len(members), together):
         group = members[first : first + together]

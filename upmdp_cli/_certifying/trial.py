@@ -87,14 +87,16 @@ class Trial:
 
     def check(self, training: Sequence[Provenance]) -> None:
         """Refuses what certification would refuse, so that no fit and no episode is wasted on it."""
-        from certify._certificates import Rule, check_independent, gamma_for
+        from certify._certificates import Rule, check_independent, gamma_for_episodes
 
         guarantee, scenarios = self.guarantee, self.sample.scenarios
         if self.sample.doubt and not guarantee.independent:
             raise ValueError(self.sample.doubt)
         if self.play is None:
             self._check_range_of_values()
-        gamma = gamma_for(self._each) if self.play is not None and self._check_episodes(self.play) else 0
+        gamma = (
+            gamma_for_episodes(self._each) if self.play is not None and self._check_episodes(self.play) else 0
+        )
         try:
             beta = guarantee.beta if self.policies == 1 else guarantee.beta_among(self.policies)
             Rule.choose(len(scenarios), beta, gamma=gamma, **guarantee.rule)

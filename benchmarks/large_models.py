@@ -6,7 +6,7 @@ run takes ten minutes or 8 GB, or is more than 0.001 worse than that policy.
 
 import sys
 
-from certify._certificates.certificate import format_risk, format_threshold
+from certify._certificates import format_risk, format_threshold
 
 from .timed_solve import solve
 

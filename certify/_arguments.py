@@ -1,13 +1,11 @@
 """The types of the public arguments, for editors and type checkers. The calls check what they are given."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol, TypeAlias
 
 import gymnasium as gym
 from numpy.typing import ArrayLike
-
-from upmdp_gym import Scenarios
 
 from ._policies import Policy
 
@@ -49,8 +47,5 @@ class DaskClient(Protocol):
 
 Path: TypeAlias = str | os.PathLike[str]
 EnvLike: TypeAlias = gym.Env[Any, Any] | gym.vector.VectorEnv[Any, Any, Any] | VecEnv
-# A DataFrame counts as an ArrayLike.
-TableLike: TypeAlias = Path | Mapping[str, Any] | ArrayLike
-ScenariosLike: TypeAlias = Scenarios | TableLike | Sequence[Mapping[str, Any]]
 PolicyLike: TypeAlias = Policy | Fitted | Mapping[Any, Any] | ArrayLike
 Playable: TypeAlias = PolicyLike | Callable[[Any], Any] | Stateful | Predicting

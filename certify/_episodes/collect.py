@@ -10,8 +10,9 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import OPEN, Episodes, ModelLike, model_of, time_limit
 from upmdp_gym._logs import outcomes_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import PolicyLike, ScenariosLike
+from .._arguments import PolicyLike
 from .._policies import as_policy, mixture, unfolded
 
 MOST_COLLECTED = 10**10  # episodes in one environment

@@ -9,9 +9,10 @@ from functools import cache, lru_cache, partial
 from upmdp_gym import UPMDP, Family
 from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike
+from upmdp_gym._scenarios import ScenariosLike
 
 from .. import bounds
-from .._arguments import EnvLike, Playable, ScenariosLike
+from .._arguments import EnvLike, Playable
 from .._betting import mean_at_least
 from .._display import Card, Displayed
 from .._rounding import format_confidence, format_shares

@@ -8,8 +8,9 @@ from typing import Any
 
 from upmdp_gym import Family, Logs
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, PolicyLike, ScenariosLike
+from .._arguments import DaskClient, PolicyLike
 from .._certificates import ValueRange, checked_returns, nonempty
 from .._policies import as_policy
 from .._values import TOLERANCE, bracketed_optimum, with_exact_extremes

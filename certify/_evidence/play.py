@@ -10,8 +10,9 @@ import gymnasium as gym
 from upmdp_gym import Family
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import ModelLike
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, EnvLike, Path, Playable, ScenariosLike
+from .._arguments import DaskClient, EnvLike, Path, Playable
 from .._certificates import plan
 from .._episodes import Venue
 from .evidence import Evidence

@@ -7,10 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from upmdp_gym._checks import whole
+from upmdp_gym._files import TableLike
 
-from .._arguments import TableLike
 from .._certificates import ReturnRange, returns_subject
 from . import doubts
 from .episodic import Episodic, checked_success
@@ -27,7 +28,7 @@ _UNNAMED = (
 
 
 def read_returns(
-    table: TableLike | Iterable[Any],
+    table: TableLike | ArrayLike | Iterable[Any],
     *,
     returns: tuple[float, float] | None = None,
     success: float | str | None = None,

@@ -17,8 +17,9 @@ from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._dynamics import CONSTANT, PARAMETER, SYMBOLS, Expressions, RationalFunctions
 from upmdp_gym._envs import ModelLike
 from upmdp_gym._files import atomic_write
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import Path, PolicyLike, ScenariosLike
+from .._arguments import Path, PolicyLike
 from .._policies import ONE, Chain, as_policy, induced_chain, unfolded
 from .archive import model_after_path
 

@@ -11,8 +11,9 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, PolicyLike, ScenariosLike
+from .._arguments import DaskClient, PolicyLike
 from .._certificates import Certificate, Rule, check_independent, nonempty, share
 from .._display import Card, Displayed
 from .._evidence import Evidence, measure

@@ -7,8 +7,9 @@ import numpy as np
 from upmdp_gym._arrays import Ints
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, PolicyLike, ScenariosLike
+from .._arguments import DaskClient, PolicyLike
 from .._certificates import (
     checked_threshold,
     misses,

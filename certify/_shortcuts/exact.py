@@ -6,8 +6,9 @@ from typing import Any
 
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, PolicyLike, ScenariosLike
+from .._arguments import DaskClient, PolicyLike
 from .._certificates import (
     Average,
     Certificate,

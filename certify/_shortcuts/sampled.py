@@ -7,8 +7,10 @@ from typing import Any
 
 from upmdp_gym import Family, Logs
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._files import TableLike
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import DaskClient, EnvLike, Playable, PolicyLike, ScenariosLike, TableLike
+from .._arguments import DaskClient, EnvLike, Playable, PolicyLike
 from .._certificates import Certificate, ReturnRange, Rule, gamma_for_episodes
 from .._episodes import Venue
 from .._evidence import Playing, evidence_of, measure, read_returns_table

@@ -19,8 +19,9 @@ from scipy.sparse import csgraph, linalg
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
-from .._arguments import PolicyLike, ScenariosLike
+from .._arguments import PolicyLike
 from .._engine import System, compiled, optimal_actions
 from .._policies import (
     BehaviouralPolicy,

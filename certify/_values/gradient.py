@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from upmdp_gym._arrays import Floats
 from upmdp_gym._envs import ModelLike, model_of
-from upmdp_gym._scenarios import as_scenarios
+from upmdp_gym._scenarios import ScenariosLike, as_scenarios
 
-from .._arguments import PolicyLike, ScenariosLike
+from .._arguments import PolicyLike
 from .._engine import ENDLESS, sensitivity_of
 from .._policies import Controller, MixedPolicy, as_policy, mixture, unfolded
 from .values import evaluate

@@ -12,9 +12,9 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
-from upmdp_gym._scenarios import as_scenarios
+from upmdp_gym._scenarios import ScenariosLike, as_scenarios
 
-from .._arguments import DaskClient, PolicyLike, ScenariosLike
+from .._arguments import DaskClient, PolicyLike
 from .._engine import (
     ROUNDOFF,
     PrecisionError,

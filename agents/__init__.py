@@ -1,4 +1,17 @@
-"""Ways of finding one policy that works in many scenarios."""
+"""Ways of finding one policy that works in many scenarios.
+
+Each is an `Agent`: `fit` it on training scenarios, then play it with `act`, or pass it to `certify`.
+
+- `Subgradient` plans by gradient steps, with or without memory. Try it first.
+- `QLearning` and `RL` learn from sampled steps: a table, or a network.
+- `Nominal` is the quick baseline that ignores the uncertainty.
+- `IntervalMDP` allows for parameters that change at every step.
+- `MaxMinMixed` and `MaxMinDeterministic` prove their gap to the best policy of a kind.
+- `PickToLearn` certifies another agent with no hold-out set.
+- `DecisionTree` turns another agent's table into rules that a person can read.
+
+The functions bring in policies that were made elsewhere, and connect to Stable-Baselines3.
+"""
 
 from ._agent import Agent, Iteration
 from ._interval import IntervalMDP

@@ -30,15 +30,48 @@ class _Planned(Solution):
 
 
 class Nominal(Agent):
-    """The best deterministic policy for a single scenario. `at` says which:
+    """Fit the best deterministic policy for a single scenario, and ignore the uncertainty.
 
-    - "mean": the mean of the training scenarios, or the one nearest to it if the model refuses the mean.
-      `certificate()` is then not rigorous.
-    - "first" or "random": that training scenario. The others certify it, as a hold-out set. A table may
-      be sorted, so there only "random" is rigorous.
-    - parameter values, such as {"p": 0.3}, chosen without looking at the scenarios. All of them certify it.
+    It is the quick baseline that a robust agent should beat. `point` gives the scenario that it planned for.
 
+    Parameters
+    ----------
+    at : {"mean", "first", "random"} or parameter values, default "mean"
+        The scenario to plan for. "mean" is the mean of the training scenarios, or the one nearest to it if
+        the model refuses the mean. "first" and "random" are that training scenario. Otherwise give one
+        scenario, in any form that `model.scenarios` takes, such as `{"p": 0.3}`.
+    seed : int, optional
+        Fixes the scenario that "random" picks. By default it differs from run to run.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads evaluate the policy. By default, the environment variable `UPMDP_THREADS`, or else
+        every core. It never changes a result.
+
+    Raises
+    ------
+    ValueError
+        From `fit`, if `at` does not hold exactly one of the model's scenarios.
+
+    Notes
+    -----
     Under a horizon the best policy depends on the steps left, and this is the best of its rules.
+
+    `certificate()` takes as a hold-out set the training scenarios that played no part in the plan, which
+    must be independent. With "mean" there are none, and it is not rigorous. With "first" or "random" it
+    rests on the other N - 1; a table may be sorted, so there only "random" is rigorous. With parameter
+    values it rests on all N, and you must have chosen those values without looking at the scenarios.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> train = model.sample(200, seed=0)
+    >>> agents.Nominal().fit(model, train).certificate().rigorous
+    False
+    >>> agent = agents.Nominal(at="first").fit(model, train)
+    >>> agent.point == train[0], agent.certificate().rigorous
+    (True, True)
     """
 
     def __init__(

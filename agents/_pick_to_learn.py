@@ -5,9 +5,7 @@ holds them and lies within the training set. So every step is a function of the 
 one scenario's parameters at a time. Positions, counts and the clock play no part.
 """
 
-import copy
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -22,7 +20,8 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import whole
 
 from ._agent import Agent, Fit, Solution
-from ._run import INTERRUPTED, ITERATION_LIMIT, TIME_LIMIT, Run
+from ._run import INTERRUPTED, ITERATION_LIMIT, Run
+from ._wrapper import Wrapper
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,17 +42,51 @@ class _Round:
     errors: Floats
 
 
-class PickToLearn(Agent):
-    """Fits `inner` on a few scenarios, adding the worst of the others until none does worse than those.
+class PickToLearn(Wrapper):
+    """Give any agent a rigorous certificate with no hold-out set, by fitting it on a few picked scenarios.
 
-    Its `certificate()` is rigorous with no hold-out set. The fewer scenarios it picks, the lower the risk.
+    Use it where scenarios are too few to set any aside. It picks the scenario that is worst for the uniform
+    policy, and fits `inner` on the picks. While another scenario does worse than all of them, it adds the
+    worst and refits. It keeps the best of those policies (Paccagnan, Campi and Garatti 2023).
 
-    - `inner`: any agent. It is copied and left as it is. Without a seed it gets `seed`, or else 0.
-    - `rounds`: the most refits; the best of their policies is kept. Reaching this limit leaves the
-      certificate rigorous, if you chose it before looking at the result.
-    - `progress`: show a bar, if stderr is a terminal.
+    Parameters
+    ----------
+    inner : Agent
+        The agent to fit on the picks. It is copied, and left as it is.
+    seed : int, optional
+        Fixes the actions that are drawn; by default, the seed of `inner`. If `inner` has none, its copies
+        get this one, or else 0, since a refit must be repeatable.
+    rounds : int, default 20
+        The most refits, so `support` has at most one scenario more. Reaching this limit leaves the
+        certificate rigorous, if you chose it before looking at the result.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads value policies, in the inner fit too. By default, as many as `inner` has.
 
-    If Ctrl-C or the inner agent's time limit cuts a refit short, the certificate is not rigorous.
+    Raises
+    ------
+    ValueError
+        If `inner` is not an agent.
+
+    Notes
+    -----
+    `certificate()` applies `certify.bounds.compression`: the fewer the picks, the lower the risk. With many
+    picks, a split into training and hold-out scenarios does better. The scenarios must be independent, and
+    their order plays no part. `history` has an entry for each refit.
+
+    The fit checks that the picks alone give the same policy again. If they do not, or if Ctrl-C or the inner
+    agent's `time_limit` cuts a refit short, the certificate is not rigorous, and says why. That time limit
+    applies to each refit; limit the inner agent's `iterations` instead.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.PickToLearn(agents.Nominal()).fit(model, model.sample(200, seed=0))
+    >>> certificate = agent.certificate()
+    >>> print(len(agent.support), f"{certificate.risk:.2f}", certificate.rigorous)
+    4 0.12 True
     """
 
     def __init__(
@@ -65,14 +98,8 @@ class PickToLearn(Agent):
         progress: bool = True,
         threads: int | None = None,
     ) -> None:
-        if not isinstance(inner, Agent):
-            raise ValueError(f"inner must be an agent, such as agents.Subgradient(); got {inner!r}")
-        super().__init__(
-            seed=inner.seed if seed is None else seed, threads=inner.threads if threads is None else threads
-        )
-        self.inner = inner
+        super().__init__(inner, seed=seed, progress=progress, threads=threads)
         self.rounds = whole("rounds", rounds, 1)
-        self.progress = progress
 
     @property
     def support(self) -> Ints:
@@ -127,25 +154,10 @@ class PickToLearn(Agent):
             reason=reason,
         )
 
-    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
-        return self.inner._leakage(model, scenarios)
-
     def _refit(self, model: UPMDP, rows: Floats) -> tuple[Policy, str | None]:
         """A fresh copy's policy, and what cut its fit short, unless that was a count of iterations."""
-        learner = copy.copy(self.inner)
-        learner._last = None
-        learner = copy.deepcopy(learner)
-        if learner.seed is None:
-            learner.seed = self.seed or 0
-        if hasattr(learner, "progress"):
-            learner.progress = False
-        began = time.perf_counter()
-        solution = learner.fit(model, model.scenarios(rows))._fit.solution
-        # An agent may skip an optional step when its time is up, and not call that being stopped.
-        late = time.perf_counter() - began >= (getattr(learner, "time_limit", None) or math.inf)
-        if solution.stopped in (None, ITERATION_LIMIT):
-            return solution.policy, TIME_LIMIT if late else None
-        return solution.policy, solution.stopped
+        learner, stopped = self._fit_inner(model, model.scenarios(rows), seed=self.seed or 0, progress=False)
+        return learner._fit.solution.policy, None if stopped == ITERATION_LIMIT else stopped
 
     def _rounds(
         self, model: UPMDP, scenarios: Scenarios, refit: Callable[[Floats], Policy]

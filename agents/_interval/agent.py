@@ -30,17 +30,52 @@ class _Solved(Solution):
 
 
 class IntervalMDP(Agent):
-    """Fits the deterministic policy that is best when each transition may be anywhere in its range.
+    """Fit the deterministic policy that is best when each transition may be anywhere in its range.
 
-    The range is the one that the transition spans over the scenarios. At every step, nature picks the
-    probabilities within the ranges that are worst for the agent.
+    Each probability and reward is widened to an interval, from its least to its greatest value in the
+    training scenarios. At every step, nature picks the values within them that are worst for the agent. So
+    the policy also suits parameters that change during an episode. It takes every kind of objective.
 
-    - `tolerance`: for `robust_value`, and for how far the policy may fall short of the game's value.
-      It is relative for a reward above 1. If it cannot be proven, `stopped` says so.
-    - `time_limit`: seconds after which no linear solve starts. The policy is still evaluated.
-    - `progress`: show a bar, if stderr is a terminal.
+    Parameters
+    ----------
+    seed : int, optional
+        Every agent takes one. It changes nothing here, since neither the fit nor the policy draws at random.
+    time_limit : float, optional
+        Seconds after which no linear solve starts; by default there is no limit. The first sweeps and the
+        policy's evaluation always run.
+    tolerance : float, default 1e-6
+        The error allowed in `robust_value`, and how far the policy may fall short of the game's value. It is
+        relative for a reward above 1, and at least 1e-12. If it cannot be proven, `stopped` is "tolerance
+        not reached", and `robust_error` says what was proven.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads evaluate the policy. By default, the environment variable `UPMDP_THREADS`, or else
+        every core. It never changes a result.
 
-    The fit draws nothing at random. `certificate()` is rigorous, unless the clock or Ctrl-C cut it short.
+    Notes
+    -----
+    `value`, the worst over the scenarios themselves, is never worse than the game's. Among the policies that
+    solve the game, the agent takes the best for the middle of the ranges. With a horizon or signed rewards
+    the game is solved by backward induction. The policy cannot see the steps left, so it is the best of the
+    induction's rules.
+
+    `certificate()` is for `value`. Its support is a scenario for each end of each range that varies, and
+    the policy's worst scenario. It solves again on those alone, and applies `certify.bounds.degenerate`;
+    unless the same policy and threshold come back, every scenario counts. It is rigorous for independent
+    scenarios, unless the clock or Ctrl-C cut the fit short. The method suits few parameters: with
+    thousands, the support is the whole training set, and the risk is 1.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.IntervalMDP().fit(model, model.sample(200, seed=0))
+    >>> print(f"{agent.robust_value:.2f} {agent.value:.2f}")
+    0.30 0.30
+    >>> certificate = agent.certificate()
+    >>> print(f"{certificate.risk:.2f}", certificate.rigorous)
+    0.22 True
     """
 
     def __init__(

@@ -16,16 +16,60 @@ _HITTING_NODES, _HITTING_PAIRS = 200, 200_000  # limits for the integer program:
 
 
 class MaxMinDeterministic(MaxMin):
-    """Fits the deterministic policy that does best in the worst training scenario.
+    """Fit the deterministic policy that does best in the worst training scenario.
 
-    - `method`: "enumerate" tries all policies, and refuses more than 4,096. "branch-and-bound" starts
-      with a local search from the interval agent's policy and others. "auto" enumerates up to 512.
-    - `iterations`: the most steps of the search. The default follows the model's size, never the clock.
-    - `time_limit`: seconds after which no iteration starts. The first and the final valuation always run.
-    - `progress`: show a bar, if stderr is a terminal.
+    Use it where a policy must not randomise, which can cost value. It takes every kind of objective, and
+    proves how far its answer can be from the best.
 
-    The best deterministic policy's worst value is proven to lie between `lower_bound` and `upper_bound`.
-    `certificate()` is rigorous if the policy was computed again from `support` alone.
+    Parameters
+    ----------
+    seed : int, optional
+        Fixes the search. By default it may differ from run to run.
+    method : {"auto", "branch-and-bound", "enumerate"}, default "auto"
+        "enumerate" tries every policy. "branch-and-bound" starts with a local search from several policies.
+        "auto" enumerates up to 512 policies, and otherwise searches.
+    iterations : int, optional
+        The most starts and nodes of the search. The default follows the model's size, and never the clock.
+        It does not limit "enumerate".
+    time_limit : float, optional
+        Seconds after which no iteration starts; by default there is no limit. The first and the final
+        valuation always run.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads value policies. By default, the environment variable `UPMDP_THREADS`, or else
+        every core. It never changes a result.
+
+    Raises
+    ------
+    ValueError
+        From `fit`, if `method` lists every policy and the model has too many.
+
+    Notes
+    -----
+    The best worst value of any deterministic policy on these scenarios is proven to lie between
+    `lower_bound` and `upper_bound`. A search ends once their `gap` is 1e-7, or that share of a reward
+    above 1.
+
+    Policies count as one if they agree in the states that they reach. A method that lists them all takes
+    up to 4,096, and 20 million policies times scenarios. The search begins with the policy of `IntervalMDP`,
+    whatever the time limit, so it is never worse than that on the training scenarios.
+
+    After solving, the agent runs its method again on `support` alone, and returns that very policy, so
+    `certificate()` applies `certify.bounds.degenerate`. It is rigorous for independent scenarios, except
+    after a fit that was cut short, or if the support does not give as good a policy.
+    It then says why: use `certify.holdout` on fresh scenarios.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.MaxMinDeterministic(seed=0).fit(model, model.sample(200, seed=0))
+    >>> print(f"{agent.value:.2f}", agent.gap < 1e-6)
+    0.32 True
+    >>> certificate = agent.certificate()
+    >>> print(certificate.support, f"{certificate.risk:.2f}", certificate.rigorous)
+    2 0.13 True
     """
 
     _METHODS = ("auto", "branch-and-bound", "enumerate")
@@ -34,7 +78,7 @@ class MaxMinDeterministic(MaxMin):
 
     @property
     def blocked_count(self) -> int | None:
-        """The policies that do as well in the worst scenario, this one included, and at most N.
+        """How many policies do as well in the worst of the N scenarios, this one included; at most N.
 
         Each other one is blocked by some scenario, so this bounds the support. None unless all were tried.
         """
@@ -42,9 +86,9 @@ class MaxMinDeterministic(MaxMin):
 
     @property
     def hitting_count(self) -> int | None:
-        """The fewest scenarios found that block all those policies, the worst one included.
+        """The fewest scenarios found that rule out every rival policy, the worst scenario included.
 
-        They are `support`. None unless all policies were tried.
+        They are `support`. None unless all policies were tried, and the support gave this one again.
         """
         outcome = self._outcome
         return None if outcome.pick.blocked is None or outcome.reason else len(outcome.support)

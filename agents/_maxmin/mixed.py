@@ -21,17 +21,68 @@ _APPROXIMATE = "fictitious play only approaches an equilibrium, so its support d
 
 
 class MaxMinMixed(MaxMin):
-    """Fits the mixture of deterministic policies that does best in the worst training scenario.
+    """Fit the mixture of deterministic policies that does best in the worst training scenario.
 
-    - `method`: "lp", "pns" and "fictitious" solve the game over all deterministic policies, and refuse
-      more than 4,096. "double-oracle" grows a pool of them. "auto" is "lp" up to 512, then "double-oracle".
-    - `iterations`: the most rounds of the double oracle, or steps of "pns" and "fictitious".
-      The default follows the model's size, never the clock.
-    - `time_limit`: seconds after which no iteration starts. The first and the final valuation always run.
-    - `progress`: show a bar, if stderr is a terminal.
+    It solves a zero-sum game of policies against scenarios, for any kind of objective, and proves how far
+    its answer can be from the best. The result is a `certify.MixedPolicy`, which draws one member at the
+    start of an episode: call `reset` before each.
 
-    The best mixture's worst value is proven to lie between `lower_bound` and `upper_bound`.
-    `certificate()` is rigorous if the policy was computed again from `support` alone.
+    Parameters
+    ----------
+    seed : int, optional
+        Fixes the fit and the members that are drawn. By default they differ from run to run.
+    method : {"auto", "double-oracle", "lp", "pns", "fictitious"}, default "auto"
+        "lp" solves the game over all deterministic policies by a linear program. "pns" does so by support
+        enumeration, in time that is exponential in the support's size, and "fictitious" approximately, by
+        fictitious play. "double-oracle" solves it on a pool of policies, adds a better response to the
+        adversary, and repeats. "auto" is "lp" for up to 512 policies, and otherwise "double-oracle".
+    iterations : int, optional
+        The most rounds of the double oracle, where the default follows the model's size and never the clock.
+        For "pns" it counts pairs of supports, and for "fictitious" runs of equal moves: 100,000 by default.
+        It does not limit "lp".
+    time_limit : float, optional
+        Seconds after which no iteration starts; by default there is no limit. The first and the final
+        valuation always run.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads value policies. By default, the environment variable `UPMDP_THREADS`, or else
+        every core. It never changes a result.
+
+    Raises
+    ------
+    ValueError
+        From `fit`, if `method` lists every policy and the model has too many.
+
+    Notes
+    -----
+    The best worst value of any mixture on these scenarios is proven to lie between `lower_bound` and
+    `upper_bound`. A policy that randomises at each step is not such a mixture, and may do better. The double
+    oracle's responses are local optima, so it can end with a `gap`.
+
+    Policies count as one if they agree in the states that they reach. A method that lists them all takes
+    up to 4,096, and 20 million policies times scenarios. The search begins with the policy of `IntervalMDP`,
+    whatever the time limit, so it is never worse than that on the training scenarios.
+
+    When a cost is minimised, the mixture leaves out every policy whose cost is infinite in some scenario, if
+    it can. When a reward is maximised, a weight of at most 1e-9 goes to each policy that is needed to make
+    it infinite in a scenario.
+
+    After solving, the agent runs its method again on `support` alone, and returns that very policy, so
+    `certificate()` applies `certify.bounds.degenerate`. It is rigorous for independent scenarios, except
+    after fictitious play or a fit that was cut short, or if the support does not give as good a policy.
+    It then says why: use `certify.holdout` on fresh scenarios.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.MaxMinMixed(seed=0).fit(model, model.sample(200, seed=0))
+    >>> print(f"{agent.value:.2f}", agent.gap < 1e-6)
+    0.32 True
+    >>> certificate = agent.certificate()
+    >>> print(certificate.support, f"{certificate.risk:.2f}", certificate.rigorous)
+    2 0.13 True
     """
 
     _METHODS = ("auto", "double-oracle", "lp", "pns", "fictitious")
@@ -40,7 +91,7 @@ class MaxMinMixed(MaxMin):
 
     @property
     def adversary(self) -> Floats:
-        """(N,): the adversary's strategy, a distribution over the training scenarios."""
+        """The adversary's strategy: its probability for each of the N training scenarios, with shape (N,)."""
         shares = self._outcome.pick.adversary
         assert shares is not None
         return shares.copy()

@@ -22,29 +22,42 @@ _LEAST_FOCUS = 0.2  # a narrower one fits the few worst scenarios, and loses on 
 
 
 class QLearning(Agent):
-    """Learns a table of action values from sampled steps in the training scenarios: tabular Q-learning.
+    """Learn a table of action values from sampled steps in the training scenarios: tabular Q-learning.
 
-    It takes every kind of objective, and needs no torch. At ten checkpoints it values its greedy policy and
-    the average of its recent ones exactly, in the training scenarios, and it keeps the best of those.
-    Its `certificate()` is not rigorous: use `certify.holdout` on fresh scenarios.
+    It is a compiled reinforcement-learning baseline, which takes every kind of objective and needs no torch.
+    At ten checkpoints it values its greedy policy and the average of its recent ones exactly, in the
+    training scenarios, and it keeps the best of those.
 
     Parameters
     ----------
-    steps : int
+    steps : int, default 30_000_000
         How many transitions it samples, including those from states with only one action.
     seed : int, optional
-        Fixes the fit and the actions that are drawn.
+        Fixes the fit and the actions that are drawn. By default they differ from run to run.
     risk : float, optional
         Choose the checkpoint by its threshold at this risk, and not by its worst value. Training then
-        favours the scenarios that are going worst, as `focus` does in an environment.
+        favours the scenarios that are going worst: this share of them, or 0.2 if that is more.
     tail : float, optional
-        The same for the mean over this worst share of the scenarios: 1 for the mean. Not with `risk`.
+        Choose by the mean over this worst share of the scenarios, and favour them in the same way. With 1
+        that is the mean of them all, and none is favoured. Not with `risk`.
     time_limit : float, optional
-        Seconds after which training stops. What it has learnt by then is still valued.
-    progress : bool
+        Seconds after which training stops; by default there is no limit. What it has learnt by then is still
+        valued.
+    progress : bool, default True
         Show a bar, if stderr is a terminal.
     threads : int, optional
-        For the exact values, as in `certify.evaluate`. Learning takes one thread.
+        How many threads value the checkpoints; learning takes one. By default, the environment variable
+        `UPMDP_THREADS`, or else every core. It never changes a result.
+
+    Raises
+    ------
+    ValueError
+        If both `risk` and `tail` are given.
+
+    Notes
+    -----
+    Learning uses the model's graph only for its settings and its first values. Under a horizon the table has
+    no clock. `certificate()` is not rigorous: use `certify.holdout` on fresh scenarios.
 
     Examples
     --------

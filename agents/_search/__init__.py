@@ -5,7 +5,7 @@ from .criterion import Criterion, checked_aim, risk_aiming_at
 from .policy_space import Iterate, PolicySpace
 from .restarts import multistart
 from .selection import Selection
-from .short_runs import shortened
+from .shortening import shortened
 from .softmin import alive, normalised, relative, scores_of, slopes, softmin, spread_of
 from .upper_bound import UpperBound, negligible
 

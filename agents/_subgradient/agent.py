@@ -31,23 +31,81 @@ _REASON = (
 
 
 class Subgradient(Agent):
-    """Fits a behavioural policy, by gradient steps, to do well in the worst training scenario.
+    """Fit a randomised policy by gradient steps on its exact values in the training scenarios.
 
-    - `method`: "softmin" weighs all scenarios, the worse ones more, and also tries the best policies of
-      single scenarios and that of `IntervalMDP`. "projected" is Algorithm 1 of Rickard, Abate and
-      Margellos (2024).
-    - `risk`: improve instead the threshold that `certify.holdout` will give at this risk. The very
-      worst scenarios are then given up. With many scenarios, each step takes a small batch of them.
-    - `tail`: improve instead the mean of this worst share of the scenarios, which `certify.average`
-      certifies. With 1 that is the mean of them all.
-    - `memory`: fit a `certify.Controller`. With "clock" it may act on the steps left, which needs a horizon.
-      With "outcomes" it may act on how uncertain transitions have turned out. A fit without memory comes
-      first, and is kept unless the memory passes a trial. Each has `iterations`, and they share `time_limit`.
-    - `iterations`: the most policies to try. The default follows the model's size, never the clock.
-    - `time_limit`: seconds after which no iteration starts. The final comparison still follows.
-    - `progress`: show a bar, if stderr is a terminal.
+    This is the agent to try first. It reads the model, and takes every kind of objective. Tell it the `risk`
+    or the `tail` that you will certify; with neither, it improves the worst training value.
 
-    The optimum is local. `certificate()` is not rigorous: use `certify.holdout` on fresh scenarios.
+    Parameters
+    ----------
+    seed : int, optional
+        Fixes the fit and the actions that are drawn. By default they differ from run to run.
+    method : {"softmin", "projected"}, default "softmin"
+        "softmin" climbs a smooth minimum, quantile or tail mean of the scenarios' values, from several
+        starts. "projected" is Algorithm 1 of Rickard, Abate and Margellos (2024), which follows one
+        scenario's gradient at a time, and needs many more iterations.
+    iterations : int, optional
+        The most policies to try. The default falls as the model and the training set grow, and never
+        follows the clock.
+    time_limit : float, optional
+        Seconds after which no iteration starts; by default there is no limit. The first iteration and the
+        final comparison always run, and a warning says at once if a long horizon will make them overrun.
+    risk : float, optional
+        Improve the threshold that `certify.holdout` will give at this risk, which is between 0 and 1. The
+        very worst scenarios are then given up, so `value` may be worse.
+    progress : bool, default True
+        Show a bar, if stderr is a terminal.
+    threads : int, optional
+        How many threads value policies. By default, the environment variable `UPMDP_THREADS`, or else
+        every core. It never changes a result.
+    tail : float, optional
+        Improve the mean over this worst share of the scenarios, which `certify.average` certifies. With 1
+        that is the mean of them all. Not with `risk`.
+    memory : {"clock", "outcomes"}, optional
+        Fit a `certify.Controller`, which has a table for each value of a counter. "clock" counts the steps
+        taken, needs a horizon, and pays where time runs out. "outcomes" counts how uncertain transitions
+        have turned out, and pays where an episode is long enough to show which action its scenario favours.
+        By default the policy is a `certify.BehaviouralPolicy`, which sees only the current state.
+
+    Raises
+    ------
+    ValueError
+        If both `risk` and `tail` are given. From `fit`, if "clock" has no horizon, if the states times the
+        counter's values exceed the model's size limit, or if `SkipForced` hides steps from a memory.
+
+    Notes
+    -----
+    The optimum is local; `certify.optimum` bounds what any policy could reach. "softmin" also tries the best
+    policy for the mean scenario and that of `IntervalMDP`, so without `risk`, `tail` or a time limit its
+    `value` is no worse than theirs. On a large task a step values only some of the scenarios, and `history`
+    describes those. Ctrl-C keeps the best policy so far, once one iteration is done.
+
+    With `memory`, a fit without it comes first, in up to half of `time_limit`. Then comes a trial: a few
+    steps on half of the hardest scenarios, with the memory and without. Only if the memory's gain carries
+    over to the other half is it fitted on all the scenarios, with `iterations` of its own, and it is kept
+    only if it then does better on them. Otherwise the controller has one table, which is the first fit's
+    policy. The trial is a statistical test, so it can miss a small gain or pass a small loss. It is left
+    out of `history`, and is skipped with fewer than 16 scenarios, where a memory may fit their noise.
+
+    `certificate()` counts the scenarios near the worst value, as the paper does, and is never rigorous.
+    Use `certify.holdout` on fresh scenarios.
+
+    Examples
+    --------
+    >>> import agents, certify, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.Subgradient(seed=0, risk=0.1).fit(model, model.sample(200, seed=0))
+    >>> certificate = certify.holdout(model, agent, model.sample(1000, seed=1), risk=0.1)
+    >>> print(f"{certificate.threshold:.2f}", certificate.rigorous)
+    0.41 True
+
+    On Chain, counting outcomes about halves the 126 steps that a policy without memory takes on average.
+
+    >>> chain = upmdp_gym.load("Chain")
+    >>> agent = agents.Subgradient(seed=0, tail=1.0, memory="outcomes", iterations=30)
+    >>> agent = agent.fit(chain, chain.sample(40, seed=0))
+    >>> print(certify.evaluate(chain, agent, chain.sample(200, seed=1)).mean() < 75)
+    True
     """
 
     tail: float | None = None

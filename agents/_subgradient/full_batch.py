@@ -8,7 +8,7 @@ from upmdp_gym._arrays import Floats
 
 from .._search import Iterate, StartingPolicies, UpperBound, best_for, multistart, pruned
 from .budget import iterations_for
-from .short_runs import prefer_short_runs
+from .uniform_tie import prefer_short_runs
 from .variant import Variant
 
 _SMALL = 50_000_000  # a total cost up to which every scenario's optimum is worth finding

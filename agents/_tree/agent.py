@@ -1,9 +1,6 @@
 """The agent that turns another agent's table into a small decision tree."""
 
-import copy
-import math
 import os
-import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -16,8 +13,9 @@ from upmdp_gym._checks import whole
 
 from .._agent import Agent, Fit, Solution, valued, worst_training_value
 from .._maxmin import MaxMinMixed
-from .._run import ITERATION_LIMIT, TIME_LIMIT, Run
+from .._run import Run
 from .._search import Criterion
+from .._wrapper import Wrapper
 from .exporting import export
 from .growing import require_library
 from .rulebook import Rulebook
@@ -43,26 +41,41 @@ class _Grown(Solution):
     inner: Agent  # the copy that was fitted
 
 
-class DecisionTree(Agent):
-    """A policy that a person can read: a small decision tree over the state's variables.
+class DecisionTree(Wrapper):
+    """Fit a policy that a person can read: a small decision tree over the state's variables.
 
-    It fits `inner`, and then looks for a tree that does as well. A test compares one variable with a number,
-    and a leaf plays one action or draws among several. `policy` is the tree's own table, so certify and save
-    it as any other. It needs scikit-learn: `pip install 'upmdp-gym[trees]'`.
-
-    `certificate()` is not rigorous: use `certify.holdout` on fresh scenarios.
+    It fits `inner`, and then looks for a tree that does as well. `policy` is the tree's own table, so
+    certify and save it as any other. It needs scikit-learn: `pip install 'upmdp-gym[trees]'`.
 
     Parameters
     ----------
     inner : Agent
-        It is copied and left as it is. Its policy must have no memory, and must not be mixed. Trees are
-        ranked by its `risk` or `tail`, or else by their worst training value.
-    leaves : int
-        The most leaves.
-    seed, threads : int, optional
-        As for any agent; by default, those of `inner`. If `inner` has no seed, it gets this one.
-    progress : bool
-        Show bars, if stderr is a terminal.
+        The agent whose table the tree is made from. It is copied, and left as it is. Trees are ranked by its
+        `risk` or `tail`, or else by their worst training value. Its `time_limit` does not cover the tree.
+    leaves : int, default 32
+        The most leaves. The search ends once a tree is as good as the table, so try fewer for a smaller one.
+    seed : int, optional
+        Fixes the search and the actions that are drawn; by default, the seed of `inner`. If `inner` has
+        none, its copy gets this one.
+    progress : bool, default True
+        Show bars, if stderr is a terminal. False also hides that of `inner`.
+    threads : int, optional
+        How many threads value policies, in the inner fit too. By default, as many as `inner` has.
+
+    Raises
+    ------
+    ValueError
+        If `inner` is not an agent, has a `memory` or is `MaxMinMixed`, since a tree sees only the current
+        state. From `fit`, if the model only numbers its states, and has no variables to test.
+
+    Notes
+    -----
+    A test compares one variable with a number, or lists its words. A leaf plays one action, or draws among
+    several at each step, with chances in whole thousandths. Where that action is disabled, the state's first
+    enabled one is played. The search is local, so more leaves do not always give a better tree.
+
+    A saved policy holds the table and not the rules, so `export` those too. `certificate()` is not rigorous,
+    because the tree was chosen on the same scenarios: use `certify.holdout` on fresh ones.
 
     Examples
     --------
@@ -82,20 +95,14 @@ class DecisionTree(Agent):
         progress: bool = True,
         threads: int | None = None,
     ) -> None:
-        if not isinstance(inner, Agent):
-            raise ValueError(f"inner must be an agent, such as agents.Subgradient(); got {inner!r}")
-        super().__init__(
-            seed=inner.seed if seed is None else seed, threads=inner.threads if threads is None else threads
-        )
+        super().__init__(inner, seed=seed, progress=progress, threads=threads)
         learner = _innermost(inner)
         if getattr(learner, "memory", None) is not None:
             raise ValueError(_MEMORY)
         if isinstance(learner, MaxMinMixed):
             raise ValueError(_MIXED)
         require_library()
-        self.inner = inner
         self.leaves = whole("leaves", leaves, 1)
-        self.progress = progress
 
     @property
     def n_leaves(self) -> int:
@@ -104,6 +111,11 @@ class DecisionTree(Agent):
 
     def rules(self) -> str:
         """The tree as nested conditions, in the model's own names.
+
+        Returns
+        -------
+        str
+            A line for each test and each leaf, indented by its depth. It is for reading: `export` gives code.
 
         Examples
         --------
@@ -124,10 +136,25 @@ class DecisionTree(Agent):
 
         Parameters
         ----------
-        path : str or path
-            Its ending gives the format. A ".py" file has `act(**variables)`, and needs only the standard
-            library. A ".c" file has `int act(const long long state[], int draw)`, where `draw` is uniform
-            from 0 to 999. Both return an enabled action's number. A ".dot" file is for Graphviz.
+        path : str or path-like
+            The file to write. Its ending gives the format:
+
+            - ".py" has `act(**variables)`, and needs only the standard library.
+            - ".c" has `int act(const long long state[], int draw)` in C99, with the variables in the order
+              of `model.variables`. A tree that randomises needs a new uniform `draw` from 0 to 999 at each
+              call, and returns -1 for any other.
+            - ".dot" is a picture, for Graphviz.
+
+        Raises
+        ------
+        ValueError
+            If the ending is none of those, or the agent is not fitted.
+
+        Notes
+        -----
+        Both programs return an enabled action's number, and say nothing of states that the model lacks. A
+        variable with words is given by its number, which the file's first lines list. If a leaf's action is
+        disabled anywhere, the file also has tables that replace it there, which `n_leaves` does not count.
 
         Examples
         --------
@@ -145,7 +172,7 @@ class DecisionTree(Agent):
 
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
         _check_variables(model)
-        inner, stopped = self._fit_inner(model, scenarios)
+        inner, stopped = self._fit_inner(model, scenarios, seed=self.seed, progress=self.progress)
         taught = inner._fit.solution.policy
         if not isinstance(taught, DeterministicPolicy | BehaviouralPolicy):
             raise ValueError(_MEMORY if isinstance(taught, Controller) else _MIXED)
@@ -168,21 +195,6 @@ class DecisionTree(Agent):
             inner=inner,
         )
 
-    def _fit_inner(self, model: UPMDP, scenarios: Scenarios) -> tuple[Agent, str | None]:
-        """A fitted copy, and what cut its fit short."""
-        inner = copy.copy(self.inner)
-        inner._last = None
-        inner = copy.deepcopy(inner)
-        inner.seed = self.seed if inner.seed is None else inner.seed
-        inner.threads = self.threads
-        if hasattr(inner, "progress"):
-            inner.progress &= self.progress
-        began = time.perf_counter()
-        stopped = inner.fit(model, scenarios).stopped
-        # An agent may skip an optional step when its time is up, and `PickToLearn` must know of that.
-        late = time.perf_counter() - began >= (getattr(inner, "time_limit", None) or math.inf)
-        return inner, TIME_LIMIT if late and stopped in (None, ITERATION_LIMIT) else stopped
-
     def _select(
         self, model: UPMDP, scenarios: Scenarios, search: Search, criterion: Criterion
     ) -> tuple[Rulebook, Solution]:
@@ -197,9 +209,6 @@ class DecisionTree(Agent):
         if not proven:
             raise PrecisionError("no tree's value could be proven: try more leaves, or a discount")
         return max(proven, key=lambda pair: criterion.merit(pair[1].values))
-
-    def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
-        return self.inner._leakage(model, scenarios)
 
     def _certificate(self, fit: Fit, beta: float) -> Certificate:
         return worst_training_value(fit, beta, _REASON)
@@ -226,7 +235,7 @@ def inner_of(agent: DecisionTree) -> Agent:
 
 
 def _innermost(agent: Agent) -> Agent:
-    return _innermost(agent.inner) if hasattr(agent, "inner") else agent
+    return _innermost(agent.inner) if isinstance(agent, Wrapper) else agent
 
 
 def _solution(agent: DecisionTree) -> _Grown:

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Ints
 from upmdp_gym._checks import one_of
+from upmdp_gym._scenarios import ScenariosLike
 
 from ._agent import Agent, Fit, Solution, valued
 from ._run import Run
@@ -75,7 +75,12 @@ class Nominal(Agent):
     """
 
     def __init__(
-        self, *, at: Any = "mean", seed: int | None = None, progress: bool = True, threads: int | None = None
+        self,
+        *,
+        at: ScenariosLike = "mean",
+        seed: int | None = None,
+        progress: bool = True,
+        threads: int | None = None,
     ) -> None:
         super().__init__(seed=seed, threads=threads)
         self.at = one_of("at", at, ("mean", "first", "random")) if isinstance(at, str) else at

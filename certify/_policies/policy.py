@@ -223,11 +223,11 @@ class Controller(Policy):
     counter that starts each episode at 0. After each step it gains that transition's change, and stays within
     `memories`. It never sees the parameters.
 
-    Attributes
+    Parameters
     ----------
     probabilities : numpy.ndarray
-        (M, S, A), read-only: a table for each of the M `memories`, in their order.
-    training : tuple of Provenance
+        (M, S, A): a table for each of the M `memories`, in their order. It is kept as a read-only attribute.
+    training : tuple of Provenance, default ()
         The sets of scenarios that it was fitted on. Certificates refuse those.
 
     Notes

@@ -84,8 +84,10 @@ def export_chain(
     model, policy = unfolded(model, as_policy(model, policy))
     objective, goal, avoid = model._objective, model.goal.copy(), model.avoid.copy()
     values = None
-    if parameters is not None or not model.parameters:
-        values = model._column(parameters if model.parameters else np.empty((1, 0)))
+    if not model.parameters:
+        values = model._column(np.empty((1, 0)))
+    elif parameters is not None:
+        values = model._column(parameters)
     if objective.nested is not None:
         if values is None:
             raise ValueError(f"the targets of {model.objective} depend on the scenario: give parameters")

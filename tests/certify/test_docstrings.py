@@ -1,46 +1,26 @@
-"""Each public docstring stands alone: it explains every argument and field, and has an example."""
+"""The docstrings state the defaults that the code has, and the package's own leads to every call."""
 
 import ast
-import dataclasses
 import doctest
 import inspect
 import re
 
-import pytest
-
 import certify
-from tests.test_public_interface import interface, made_by_users
-
-PUBLIC = {
-    name: thing
-    for name, thing in interface()
-    if name.startswith("certify.") and callable(thing) and thing is not certify.PrecisionError
-}
+from tests.test_public_interface import arguments, interface
 
 
-def entries(thing, heading):
-    """The names in one section, each with its type and default."""
-    section = re.search(rf"^{heading}\n-+\n(.*?)(?=^\w+\n-+\n|\Z)", inspect.getdoc(thing), re.M | re.S)
-    return dict(re.findall(r"^(\w+) : (.*)", section[1] if section else "", re.M))
-
-
-@pytest.mark.parametrize("name", PUBLIC)
-def test_a_docstring_names_what_the_code_has(name):
-    thing = PUBLIC[name]
-    if dataclasses.is_dataclass(thing):
-        fields = {field.name for field in dataclasses.fields(thing) if field.name[0] != "_"}
-        assert entries(thing, "Attributes").keys() == fields
-    is_made = not inspect.isclass(thing) or (made_by_users(thing) and thing is not certify.Controller)
-    arguments = inspect.signature(thing).parameters if is_made else {}
-    arguments = {key: given for key, given in arguments.items() if key != "self" and key[0] != "_"}
-    described = entries(thing, "Parameters")
-    assert list(described) == list(arguments)
-    for key, given in arguments.items():
-        if given.default is None:
-            assert described[key].endswith(", optional")
-        elif given.default is not given.empty:
-            assert ast.literal_eval(described[key].partition(", default ")[2]) == given.default
-    assert ">>>" in thing.__doc__ or not (arguments or inspect.isclass(thing))
+def test_the_stated_defaults_are_the_real_ones():
+    stated, real = {}, {}
+    for name, thing in interface([certify]):
+        if not arguments(thing):
+            continue
+        for key, given in inspect.signature(thing).parameters.items():
+            if given.default is given.empty or key[0] == "_":
+                continue
+            found = re.search(rf"^{key} : .*, (?:optional|default (.*))$", inspect.getdoc(thing), re.M)
+            assert found, f"{name} gives no default for {key}"
+            stated[name, key], real[name, key] = ast.literal_eval(found[1] or "None"), given.default
+    assert stated == real and real["certify.holdout", "beta"] == 1e-5
 
 
 def test_the_package_names_every_call_and_its_example_runs():

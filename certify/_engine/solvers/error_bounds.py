@@ -31,7 +31,21 @@ class Method:
 
 
 class PrecisionError(ArithmeticError):
-    """No method could prove a value to be within the tolerance."""
+    """No method could prove a value to be within the tolerance. It is an `ArithmeticError`.
+
+    It is raised in place of a value that might be wrong. The message names the scenario, and the best error
+    bound if there was one. Try a larger `tolerance`, or a discount below 1.
+
+    Examples
+    --------
+    >>> import certify, upmdp_gym
+    >>> model = upmdp_gym.load("Chain", horizon=1000)
+    >>> try:
+    ...     certify.evaluate(model, [0] * model.n_states, model.sample(1, seed=0), tolerance=1e-14)
+    ... except certify.PrecisionError as error:
+    ...     print(str(error).partition(";")[0])
+    the value of scenario 0 of seed 0 cannot be proven to within 1e-14
+    """
 
 
 def allowed(tolerance: float, values: Floats) -> Floats:

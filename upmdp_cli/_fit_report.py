@@ -12,12 +12,15 @@ if TYPE_CHECKING:
     from upmdp_gym import UPMDP, Scenarios
 
 
-def fit(output: Output, choice: AgentChoice, agent: Any, model: UPMDP, train: Scenarios) -> None:
+def fit(
+    output: Output, choice: AgentChoice, agent: Any, model: Any, train: Scenarios | None, **settings: Any
+) -> None:
+    """`settings` are for a fit in a simulator."""
     from agents._run import ITERATION_LIMIT
     from agents._tree import inner_of
 
     began = time.perf_counter()
-    agent.fit(model, train)
+    agent.fit(model, train, **settings)
     seconds = time.perf_counter() - began
     wrapped = choice.agent == PICK_TO_LEARN
     name = f"{PICK_TO_LEARN} round the {choice.learner}" if wrapped else choice.agent
@@ -28,10 +31,15 @@ def fit(output: Output, choice: AgentChoice, agent: Any, model: UPMDP, train: Sc
     # Using up the default budget is how a fit normally ends.
     routine = agent.stopped == ITERATION_LIMIT and (choice.rounds if wrapped else choice.iterations) is None
     whose = "its" if choice.leaves is None else "its tree's"
+    worst = (
+        "worst episode at that checkpoint scored" if train is None else "worst value in those scenarios is"
+    )
+    if settings and train is not None:
+        worst += " about"
     output.row(
         "Fit",
         f"{name} agent, {steps}{' (its default budget)' if routine else ''}, {seconds:.1f} s; "
-        f"{whose} worst value in those scenarios is {agent.value:.4g}",
+        f"{whose} {worst} {agent.value:.4g}",
     )
     show_memory(output, agent.policy)
     if agent.stopped and not routine:

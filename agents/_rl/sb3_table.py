@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from certify._actors import check_spaces, environments, maskable
+from certify._policies import recorded_training
 from upmdp_gym import Provenance
 from upmdp_gym._arrays import Bools
 from upmdp_gym._layers import inherits, library_name
@@ -42,7 +43,7 @@ def table_agent(
         table = tabulate(view, lambda observations, masks: choose(trained, observations, masks))
     finally:
         trained.policy.set_training_mode(was_training)
-    return as_agent(table, envs, seed, also)
+    return as_agent(table, envs, seed, (*also, *recorded_training(trained)))
 
 
 def recurrent(trained: Any) -> bool:

@@ -14,10 +14,13 @@ except ModuleNotFoundError as error:
 
 
 class Adapter(VecEnv):
-    """The copies are one object, `vector_env`, so they share their attributes and their seed."""
+    """The copies are one object, `vector_env`, so they share their attributes and their seed.
 
-    def __init__(self, env: UPMDPVectorEnv, reward_scale: float = 1.0) -> None:
-        self.vector_env, self._reward_scale = env, reward_scale
+    With `ends_at_limit`, a learner is told that nothing follows the time limit, and does not bootstrap there.
+    """
+
+    def __init__(self, env: UPMDPVectorEnv, reward_scale: float = 1.0, ends_at_limit: bool = False) -> None:
+        self.vector_env, self._reward_scale, self._ends_at_limit = env, reward_scale, ends_at_limit
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
@@ -52,7 +55,7 @@ class Adapter(VecEnv):
             if terminated[copy]:
                 infos[copy]["is_success"] = bool(final["is_success"][copy])
             else:
-                infos[copy]["TimeLimit.truncated"] = True
+                infos[copy]["TimeLimit.truncated"] = not self._ends_at_limit
             self.reset_infos[copy] = {"action_mask": info["action_mask"][copy]}
         return observations, (rewards * self._reward_scale).astype(np.float32), dones, infos
 

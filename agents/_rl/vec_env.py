@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 from gymnasium.vector import AutoresetMode
 
-from upmdp_gym import UPMDP, UPMDPVectorEnv
+from upmdp_gym import UPMDP, Family, UPMDPVectorEnv, make_vec
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
 
-def sb3_vec_env(model: UPMDP | str, num_envs: int = 1, **arguments: Any) -> "VecEnv":
+def sb3_vec_env(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any) -> "VecEnv":
     """`upmdp_gym.make_vec(model, num_envs, ...)` as a Stable-Baselines3 `VecEnv`, with action masks.
 
     With `scenarios` and `focus`, resets favour those that are going worst.
@@ -21,4 +21,9 @@ def sb3_vec_env(model: UPMDP | str, num_envs: int = 1, **arguments: Any) -> "Vec
     # Imported here because it loads torch.
     from .vec_adapter import Adapter
 
+    if isinstance(model, Family):
+        from stable_baselines3.common.vec_env import DummyVecEnv
+
+        copies = iter(make_vec(model, num_envs, **arguments).envs)  # which share one focus
+        return DummyVecEnv([lambda: next(copies)] * num_envs)
     return Adapter(UPMDPVectorEnv(model, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments))

@@ -19,8 +19,17 @@ from .table import Lookup, Table
 
 def is_table(given: Any) -> bool:
     """Whether its table is what it plays. A user's own `act` may do something else, as a shield does."""
+    return _plays_its_policy(given) and not _holds_network(given)
+
+
+def _plays_its_policy(given: Any) -> bool:
     ways = [name for name in ("act", "predict", "__call__") if hasattr(given, name)]
     return not ways or (inherits(given, "Agent") and all(library_name(given, way) for way in ways))
+
+
+def _holds_network(given: Any) -> bool:
+    """As `agents.RL` does after a fit in a simulator."""
+    return inherits(given, "Agent") and inherits(attribute(given, "policy"), "BaseAlgorithm")
 
 
 def actor_for(given: Any, env: Any = None, *, batched: bool = False, stochastic: bool = False) -> Actor:
@@ -35,6 +44,10 @@ def actor_for(given: Any, env: Any = None, *, batched: bool = False, stochastic:
             "predict returns an action and a state: pass the model itself, with stochastic=True if it is to "
             "draw"
         )
+    if _holds_network(given) and _plays_its_policy(given):
+        if stochastic:
+            raise ValueError("this agent acts greedily: to let its network draw, pass agent.policy instead")
+        return Network(given.policy, env, False)
     if isinstance(given, NetworkPlayer):
         return given.network.drawing() if stochastic else given.network
     if inherits(given, "BaseAlgorithm"):

@@ -414,6 +414,11 @@ def coerced(given: Any) -> Policy:
         name, given = type(given).__name__, getattr(given, "policy", None)
         if given is None:
             raise ValueError(f"this {name} has no policy yet: call fit() first")
+        if hasattr(given, "get_env"):
+            raise ValueError(
+                f"this {name} was trained in a simulator, and has no table: certify it with certify.play, "
+                "and save it with its policy.save(path)"
+            )
         if not isinstance(given, Policy | np.ndarray):
             raise ValueError(f"this {name}'s policy is a {type(given).__name__}: turn it into a table first")
     if isinstance(given, DeterministicPolicy | BehaviouralPolicy | MixedPolicy | Controller):

@@ -12,6 +12,7 @@ import numpy as np
 from upmdp_gym import UPMDP, FamilyEnv, Provenance, Scenarios, UPMDPEnv, UPMDPVectorEnv
 
 from .policy import Controller, Policy
+from .training_record import recorded_training
 
 _DEPTH = 8  # references that are followed
 _MOST_ITEMS = 64  # of a list or a dict; a longer one holds data
@@ -74,8 +75,9 @@ def _training(thing: Any) -> Iterator[Provenance]:
     for holder in thing, attribute(thing, "policy"):
         if isinstance(recorded := attribute(holder, "training"), tuple | list):
             yield from (seen for seen in recorded if isinstance(seen, Provenance))
-    if callable(getattr(type(thing), "get_env", None)):  # a learner of Stable-Baselines3
-        yield from scenarios_in(thing.get_env())
+        if callable(getattr(type(holder), "get_env", None)):  # a learner of Stable-Baselines3
+            yield from scenarios_in(holder.get_env())
+            yield from recorded_training(holder)
 
 
 def scenarios_in(env: Any) -> Iterator[Provenance]:

@@ -1,6 +1,5 @@
 """What an exported policy holds beside its rules: the version, the model and the training provenance."""
 
-import base64
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,20 @@ import numpy as np
 from upmdp_gym import UPMDP, Provenance
 from upmdp_gym._arrays import Floats
 
-from .._policies import BUCKETS, POINTS, DeterministicPolicy, Policy, fingerprint, tables
-from .training_record import FIELDS, FIELDS_SINCE_2, Fetch, flattened, restored
+from .._policies import (
+    BUCKETS,
+    FIELDS,
+    FIELDS_SINCE_2,
+    POINTS,
+    DeterministicPolicy,
+    Policy,
+    fingerprint,
+    packed,
+    tables,
+    training_as_json,
+    training_from_json,
+    unpacked,
+)
 
 VERSION = 2
 SETTINGS = {"model": str, "objective": str, "discount": float, "spread": float}
@@ -60,29 +71,17 @@ def record_of(model: UPMDP, policy: Policy) -> dict[str, Any]:
         "members": [
             "deterministic" if isinstance(m, DeterministicPolicy) else "behavioural" for m in tables(policy)
         ],
-        "fingerprint": _packed(fingerprint(model._dynamics).sums),
-        "training": [
-            fields
-            | {"seed": "" if fields["seed"] is None else str(fields["seed"])}
-            | {name: _packed(array) for name, array in arrays.items()}
-            for fields, arrays in flattened(policy.training)
-        ],
+        "fingerprint": packed(fingerprint(model._dynamics).sums),
+        "training": training_as_json(policy.training),
     }
 
 
 def read_record(given: Any, version: float, source: str) -> Record:
-    def entry(fields: dict[str, Any]) -> tuple[dict[str, Any], int, Fetch]:
-        def fetch(name: str, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
-            return _unpacked(fields[name], dtype).reshape(shape)
-
-        seed = int(fields["seed"]) if fields["seed"] else None
-        return fields | {"seed": seed}, len(_unpacked(fields["indices"], np.int64)), fetch
-
     try:
         if not conforms(given, _FORM) or (version > 1 and not conforms(given["training"], [FIELDS_SINCE_2])):
             raise ValueError("a field is missing")
-        training = restored([entry(fields) for fields in given["training"]])
-        sums = _unpacked(given["fingerprint"], np.float64).reshape(POINTS, BUCKETS)
+        training = training_from_json(given["training"])
+        sums = unpacked(given["fingerprint"], np.float64).reshape(POINTS, BUCKETS)
     except (ValueError, KeyError, TypeError):
         raise damaged_record(source) from None
     return Record(given["settings"], tuple(given["members"]), sums, training)
@@ -136,12 +135,3 @@ def conforms(value: Any, form: Any) -> bool:
     if str in form:
         return all(conforms(item, form[str]) for item in value.values())
     return all(name in value and conforms(value[name], part) for name, part in form.items())
-
-
-def _packed(array: np.ndarray) -> str:
-    return base64.b64encode(array.astype(f"<{array.dtype.kind}8").tobytes()).decode()
-
-
-def _unpacked(text: str, dtype: type) -> np.ndarray:
-    stored = np.dtype(dtype).newbyteorder("<")
-    return np.frombuffer(base64.b64decode(text, validate=True), dtype=stored).astype(dtype)

@@ -16,10 +16,13 @@ from upmdp_gym._envs import ModelLike
 from .._arguments import Path, PolicyLike
 from .._policies import (
     BUCKETS,
+    FIELDS,
+    FIELDS_SINCE_2,
     POINTS,
     BehaviouralPolicy,
     Controller,
     DeterministicPolicy,
+    Fetch,
     MixedPolicy,
     Policy,
     Renumbering,
@@ -28,8 +31,10 @@ from .._policies import (
     choice_keys,
     fingerprint,
     fitted,
+    flattened,
     match_actions,
     match_states,
+    restored,
     state_keys,
     tables,
 )
@@ -46,7 +51,6 @@ from .as_csv import csv_record, read_csv, write_csv
 from .as_json import json_record, read_json, write_json
 from .counter import controller_from, counted
 from .record import SETTINGS, conforms, same_constants, settings
-from .training_record import FIELDS, FIELDS_SINCE_2, Fetch, flattened, restored
 
 VERSION = 2
 _HEADER_BYTES = 1 << 20

@@ -11,6 +11,7 @@ from .._fit_report import fit, show_own_certificate
 from .._inputs import (
     PER_SCENARIO,
     PICK_TO_LEARN,
+    PLAY_OPTIONS,
     SAMPLES,
     AgentChoice,
     Draws,
@@ -18,9 +19,12 @@ from .._inputs import (
     Guarantee,
     Logged,
     ModelChoice,
+    Play,
     Rows,
     Sample,
+    Scoring,
     agent_options,
+    check_outputs,
     check_writable,
     executor_options,
     guarantee_options,
@@ -31,13 +35,17 @@ from .._inputs import (
     model_options,
     open_source,
     out_path,
+    play_options,
+    refuse_options,
     save,
     scenarios_option,
+    scoring_options,
     seed_option,
     show_model,
 )
 from .._output import Output, Shown
 from .._report import Report, report_option
+from .solve_simulator import divided, learner_for, train_and_certify
 
 
 @click.command("solve")
@@ -54,8 +62,14 @@ from .._report import Report, report_option
 @holdout_option
 @guarantee_options
 @executor_options
+@scoring_options
+@play_options
 @seed_option
-@click.option("--out", type=out_path, help="Save the policy here: policy.npz, policy.csv or policy.json.")
+@click.option(
+    "--out",
+    type=out_path,
+    help="Save the policy here: policy.npz, policy.csv or policy.json; for a simulator, policy.zip.",
+)
 @report_option
 @json_option
 def solve_command(
@@ -67,6 +81,8 @@ def solve_command(
     holdout: int | None,
     guarantee: Guarantee,
     executor: Executor,
+    scoring: Scoring,
+    play: Play,
     seed: int,
     out: Path | None,
     page: Path | None,
@@ -74,12 +90,18 @@ def solve_command(
 ) -> None:
     """Fit one policy, and certify it on unseen scenarios.
 
-    MODEL is a name from `upmdp list`, a PRISM or JANI file, or a CSV file of sampled MDPs.
+    MODEL is a name from `upmdp list`, a PRISM or JANI file, or a CSV file of sampled MDPs. It may also be a
+    simulator: a Gymnasium id, or a factory such as my_envs.py:make. Then an RL agent trains there, PPO by
+    default, and episodes certify it.
 
     Ctrl-C during the fit keeps the best policy so far and certifies it. With --agent pick-to-learn, all the
     rows of --scenarios both fit and certify, unless you give --samples or --holdout.
     """
-    choice.refuse_simulator()
+    if choice.is_simulator:
+        fitting = learner_for(choice.name, fitting, out)
+    else:
+        why = "is for a simulator, since a model's values are exact: to play episodes, use `upmdp certify`"
+        refuse_options(("--episodes", "--budget", *PLAY_OPTIONS), why)
     if out is not None:
         if fitting.agent == PER_SCENARIO:
             raise ValueError(f"--agent {PER_SCENARIO} finds no single policy, so --out has nothing to save")
@@ -87,11 +109,40 @@ def solve_command(
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, *choice.files, scenario_file, log_file)
     report = Report.prepare(page, choice, [scenario_file, log_file], seed, executor.threads, out)
-    guarantee.refuse_idle_returns()
+    check_outputs(play.files(1), [*choice.files, scenario_file], [page, out])
+    if not choice.is_simulator:
+        guarantee.refuse_idle_returns()
     model, source = open_source(choice, scenario_file, seed, log_file, guarantee.independent)
-    assert isinstance(source, Draws | Rows | Logged)
-    executor.check()
-    train, tested, risk = _divide(model, source, fitting, samples, holdout, guarantee)
+    executor.check(choice.is_simulator)
+    output = Output(as_json, verdict_first=True)
+    if choice.is_simulator:
+        train, tested = divided(model, source, samples, holdout, play, guarantee)
+        trial = Trial(model, tested, guarantee, executor, 1, play, scoring, seed)
+        trial.check([] if train is None else [train.scenarios.provenance])
+        agent = fitting.build(seed, guarantee.risk, tail=guarantee.tail)
+        show_model(output, model, choice)
+        shown = train_and_certify(output, fitting, agent, train, trial, out)
+    else:
+        assert isinstance(source, Draws | Rows | Logged)
+        division = _divide(model, source, fitting, samples, holdout, guarantee)
+        shown = _fit_and_certify(output, choice, model, fitting, division, guarantee, executor, seed, out)
+    if report is not None:
+        report.write(output, [shown])
+    output.finish()
+
+
+def _fit_and_certify(
+    output: Output,
+    choice: ModelChoice,
+    model: Any,
+    fitting: AgentChoice,
+    division: tuple[Sample | None, Sample | None, float | None],
+    guarantee: Guarantee,
+    executor: Executor,
+    seed: int,
+    out: Path | None,
+) -> Shown:
+    train, tested, risk = division
     if tested is not None:
         trial = Trial(model, tested, guarantee, executor)
         trial.check([] if train is None else [train.scenarios.provenance])
@@ -103,7 +154,6 @@ def solve_command(
         else fitting.build(seed, risk, executor.threads, guarantee.tail)
     )
 
-    output = Output(as_json, verdict_first=True)
     show_model(output, model, choice)
     for sample in filter(None, (train, tested)):
         sample.show_note(output)
@@ -120,9 +170,7 @@ def solve_command(
             (shown,) = answer(output, guarantee, gathered, model).shown
         else:
             shown = _tree_certificate(output, trial, agent)
-    if report is not None:
-        report.write(output, [replace(shown, history=None if train is None else agent.history)])
-    output.finish()
+    return replace(shown, history=None if train is None else agent.history)
 
 
 def _divide(

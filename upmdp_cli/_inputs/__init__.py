@@ -2,6 +2,7 @@
 
 from .agent import (
     AGENTS,
+    ALGORITHMS,
     PER_SCENARIO,
     PICK_TO_LEARN,
     AgentChoice,
@@ -18,11 +19,12 @@ from .options import column_option, given_options, json_option, policy_argument,
 from .policy_file import Loading, PolicyFile, loading_options, new_to
 from .sample import SAMPLES, Sample, short_names
 from .saving import check_outputs, check_writable, is_chain, out_path, save
-from .scenario_source import FAR, Draws, Rows, Source, open_source, scenarios_option
+from .scenario_source import FAR, Draws, Resets, Rows, Source, open_source, scenarios_option
 from .user_code import environment, prints_diverted
 
 __all__ = [
     "AGENTS",
+    "ALGORITHMS",
     "FAR",
     "MOST_WORKERS",
     "PER_SCENARIO",
@@ -38,6 +40,7 @@ __all__ = [
     "ModelChoice",
     "Play",
     "PolicyFile",
+    "Resets",
     "Rows",
     "Sample",
     "Scoring",

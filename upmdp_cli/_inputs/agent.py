@@ -11,7 +11,7 @@ import click
 from .options import bundle
 
 PICK_TO_LEARN, PER_SCENARIO = "pick-to-learn", "per-scenario"
-ALGORITHMS = {"ppo": "PPO", "a2c": "A2C", "dqn": "DQN", "maskable-ppo": "MaskablePPO"}
+ALGORITHMS = {"ppo": "PPO", "a2c": "A2C", "dqn": "DQN", "maskable-ppo": "MaskablePPO", "sac": "SAC"}
 AGENTS = {  # the name typed, and the class in `agents`
     "subgradient": "Subgradient",
     "interval": "IntervalMDP",
@@ -97,6 +97,7 @@ agent_options = bundle(
         "--agent",
         type=click.Choice([*AGENTS, PICK_TO_LEARN, PER_SCENARIO], case_sensitive=False),
         default="subgradient",
+        show_default="subgradient; ppo for a simulator",
         help="How to find the policy. pick-to-learn needs no hold-out set. per-scenario finds no policy: it "
         "certifies what each environment's own best one achieves.",
     ),

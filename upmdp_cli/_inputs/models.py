@@ -84,8 +84,8 @@ class ModelChoice:
     def refuse_simulator(self) -> None:
         if self.is_simulator:
             raise ValueError(
-                f"{self.name} is a simulator, with no transition table to fit on or export. Train a policy "
-                f"with Stable-Baselines3, and run `upmdp certify {self.name} policy.zip --trust-zip`"
+                f"{self.name} is a simulator, with no transition table to fit on or export. Train and "
+                f"certify a policy with `upmdp solve {self.name}`"
             )
 
     def load_simulator(self, scenario_file: Path | None) -> Family:

@@ -33,7 +33,12 @@ class PolicyFile:
 
     @property
     def training(self) -> tuple[Provenance, ...]:
-        return () if self.is_zip else self.policy.training
+        """All that it was trained on, or nothing if that is not known."""
+        from certify._policies import is_record_whole, recorded_training
+
+        if not self.is_zip:
+            return tuple(self.policy.training)
+        return recorded_training(self.policy) if is_record_whole(self.policy) else ()
 
     def require_table(self, remedy: str) -> None:
         import certify
@@ -48,8 +53,9 @@ class PolicyFile:
         manner = "stochastically" if self.stochastic else "greedily"
         through = f"the statistics in {self.statistics}" if self.statistics else "no wrappers"
         output.row("Policy", f"{self.path}, from Stable-Baselines3, played {manner} with {through}")
+        fitted_on = list(map(str, self.training))
         more = {"normalize": str(self.statistics)} if self.statistics else {}
-        output.record(policy={"file": str(self.path), "fitted_on": [], "saved_with": {}, **more})
+        output.record(policy={"file": str(self.path), "fitted_on": fitted_on, "saved_with": {}, **more})
 
 
 @dataclass(frozen=True)
@@ -153,7 +159,7 @@ def new_to(
                 doubt = f"{file.path} records no training: pass --independent if these logs are new to it"
         elif not file.is_zip:
             sample = unrecorded(sample, file.path)
-        elif isinstance(source, Rows):
+        elif isinstance(source, Rows) and not file.training:
             doubt = f"{file.path} may have been trained on these rows: {_VOUCH}"
     return replace(sample, doubt=doubt)
 

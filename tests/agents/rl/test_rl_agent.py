@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import agents
 import certify
 import upmdp_gym
-from agents._rl.settings import settings_for
+from agents._rl.model_settings import settings_for
 from upmdp_cli import main
 
 torch = pytest.importorskip("torch")

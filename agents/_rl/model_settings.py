@@ -1,0 +1,120 @@
+"""How to train on a model: chosen from its structure and from what a uniform policy achieves in it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import certify
+from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._envs import features, time_limit
+from upmdp_gym._model import goal_distance, has_forced_steps
+
+from .learner import falling
+
+_MOST_ONE_HOT = 600  # states; a larger model is learnt from its variables, over which a network generalises
+_RARE = 0.01  # a chance of the goal that random play would hardly find
+# Where it is that rare, this share of episodes starts anywhere (exploring starts), so that some start near
+# it. Shaping does worse: a critic soon learns the potential, which then cancels, and the policy stays put.
+_EXPLORING = 0.5
+_PROBES = 8
+_LONGEST = 10  # times the fewest steps to the goal from the farthest state: where training cuts an episode
+ALGORITHMS = "PPO", "MaskablePPO", "A2C", "DQN"
+
+
+@dataclass(frozen=True)
+class Settings:
+    environment: dict[str, Any]  # for `make_vec`
+    learner: dict[str, Any]  # for the algorithm
+    reward_scale: float
+    ends_at_limit: bool  # whether the time limit is the model's horizon, after which nothing counts
+
+
+def settings_for(
+    model: UPMDP, scenarios: Scenarios, algorithm: str, steps: int, share: float | None
+) -> Settings:
+    """`share` is the agent's `risk` or `tail`."""
+    objective, distance = model._objective, goal_distance(model)
+    farthest = int(distance[np.isfinite(distance)].max(initial=1))
+    nearest = distance[model.initial > 0].min()
+    # The learner's discount only steadies it, so it must look well past the goal.
+    way = model.horizon or (nearest if np.isfinite(nearest) else farthest)
+    usual = _uniform_value(model, scenarios)
+    is_small = model.n_states <= _MOST_ONE_HOT or len(model.variables) == 1
+    limit = min(time_limit(model), model.horizon or max(200, _LONGEST * farthest))
+    learner = _hyperparameters(algorithm, steps, is_small)
+    learner["gamma"] = 1 - 1 / max(100, 4 * float(way))
+    if not is_small:
+        learner["policy_kwargs"] |= _thermometer(model)
+    environment = {
+        "num_envs": learner.pop("copies"),
+        "observation": "index" if is_small else "features",
+        "skip_forced": has_forced_steps(model),
+        "max_episode_steps": limit,
+        "focus": _focus(share, is_small),
+    }
+    if objective.reward is None and objective.seeks_more and usual < _RARE:
+        environment["spread"] = max(model.spread, _EXPLORING)
+    return Settings(environment, learner, _reward_scale(model, scenarios, usual), limit == model.horizon)
+
+
+def _focus(share: float | None, is_small: bool) -> float | None:
+    if share is None or share == 1:
+        return None
+    return share / 3 if is_small else None
+
+
+def _reward_scale(model: UPMDP, scenarios: Scenarios, usual: float) -> float:
+    if (reward := model._objective.reward) is None:
+        return 1.0
+    largest = np.abs(model._table(scenarios._take(slice(_PROBES)))[np.unique(reward)]).max()
+    return float(1 / (max(largest, usual) or 1))
+
+
+def _uniform_value(model: UPMDP, scenarios: Scenarios) -> float:
+    """The size of the goal's probability or of the reward under random play; 0 if that is not known."""
+    with suppress(certify.PrecisionError):
+        uniform = model.action_mask / model.action_mask.sum(axis=1, keepdims=True)
+        values = certify.evaluate(model, uniform, scenarios._take(slice(_PROBES)), 1e-4)
+        return float(np.nan_to_num(np.median(np.abs(model._objective.complement - values)), posinf=0))
+    return 0.0
+
+
+def _thermometer(model: UPMDP) -> dict[str, Any]:
+    from .thermometer import Thermometer
+
+    return {"features_extractor_class": Thermometer, "features_extractor_kwargs": {"rows": features(model)}}
+
+
+def _hyperparameters(algorithm: str, steps: int, is_small: bool) -> dict[str, Any]:
+    """Large batches and high learning rates, which suit a small network on many cheap copies."""
+    network = {"policy_kwargs": {"net_arch": [32, 32] if is_small else [64, 64]}}
+    if algorithm == "DQN":
+        return network | {
+            "copies": 128,
+            "learning_rate": falling(5e-3 if is_small else 2e-3),
+            "buffer_size": min(steps, 200_000) + 1024,
+            "learning_starts": min(2048, steps // 4),
+            "batch_size": 256,
+            "train_freq": 1,
+            "target_update_interval": 2048,
+            "exploration_fraction": 0.4,
+        }
+    if algorithm == "A2C":
+        return network | {
+            "copies": 128,
+            "learning_rate": falling(5e-3 if is_small else 2e-3),
+            "n_steps": 4,
+            "normalize_advantage": True,
+            "gae_lambda": 0.9,
+            "ent_coef": 0.01,
+        }
+    batches = {"batch_size": 1024, "n_epochs": 4}
+    if is_small:
+        # With no hidden layer the network is a table, so a common state cannot settle a rare one's action.
+        # The critic sees neither the scenario nor the clock, so the returns must carry what those do.
+        table = {"policy_kwargs": {"net_arch": []}, "learning_rate": falling(0.05)}
+        return batches | table | {"copies": 64, "n_steps": 64, "gae_lambda": 0.98, "ent_coef": 0.02}
+    rest = {"copies": 256, "n_steps": 32, "gae_lambda": 0.9, "ent_coef": 0.01}
+    return batches | network | rest | {"learning_rate": falling(3e-3)}

@@ -11,21 +11,46 @@ from certify import Certificate, Controller, MixedPolicy, Policy
 from certify._certificates import Rule, check_independent, nonempty, truncation_probe, with_truncation
 from certify._policies import Player, fitted, seeded_player
 from certify._values import bracketed
-from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym import UPMDP, Family, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike, StateReader, model_of
+from upmdp_gym._scenarios import ScenariosLike
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """One step of a fit. Its values steer the search, and carry no error bound."""
+    """One step of a fit, as an agent's `history` lists them.
 
-    number: int  # from 1
-    seconds: float  # since the fit began
-    value: float  # this step's policy in the worst of the training scenarios that it valued
-    mean: float  # and on average over them
-    best: float  # the best `value` so far
+    Its values steer the search. They are of training scenarios, and carry no error bound and no guarantee.
+
+    Attributes
+    ----------
+    number : int
+        Its position in the fit, from 1.
+    seconds : float
+        The time since the fit began.
+    value : float
+        The value of this step's policy in the worst of the training scenarios in which it was valued.
+    mean : float
+        Its mean value in those.
+    best : float
+        The best `value` so far.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.Subgradient(seed=0, iterations=5).fit(model, model.sample(20, seed=0))
+    >>> agent.history[0].number, agent.history[-1].best >= agent.history[0].value
+    (1, True)
+    """
+
+    number: int
+    seconds: float
+    value: float
+    mean: float
+    best: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +81,11 @@ class Fit:
     player: Player
     leakage: str | None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "foreknowledge" in state:  # its name in the pickles of release 0.1.0
+            state["leakage"] = state.pop("foreknowledge")
+        vars(self).update(state)
+
 
 TRAINED = "the policy was trained on these scenarios, and no bound is known for how much it depends on them"
 
@@ -67,10 +97,27 @@ def worst_training_value(fit: Fit, beta: float, reason: str) -> Certificate:
 
 
 class Agent(ABC):
-    """Finds one policy for many scenarios, and plays it.
+    """The base of every agent: it finds one policy for many scenarios, and plays it.
 
-    `seed` fixes the fit and the actions that are drawn. `threads` is as for `certify.evaluate`.
-    Each method in this package defines `_solve` and `_certificate`, which are private and may change.
+    Choose a method such as `Subgradient`, `QLearning` or `RL`, `fit` it, and pass it to `certify` as a
+    policy. This class is for annotations and `isinstance`. The hooks that a subclass would need are private:
+    to certify a method of your own, pass its policy as an array or a function.
+
+    Parameters
+    ----------
+    seed : int, optional
+        Fixes the fit and the actions that are drawn.
+    threads : int, optional
+        How many threads compute exact values. The default is `UPMDP_THREADS`, or else every core. No result
+        depends on it.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> model = upmdp_gym.load("Toy")
+    >>> agent = agents.Nominal().fit(model, model.sample(20, seed=0))
+    >>> isinstance(agent, agents.Agent)
+    True
     """
 
     # A learner tells this, at each checkpoint, the steps that it has taken and its best policy so far.
@@ -93,8 +140,37 @@ class Agent(ABC):
         """Any sign that this agent's settings were taken from `scenarios`."""
         return None
 
-    def fit(self, model: ModelLike, scenarios: Any) -> Self:
-        """Find a policy for `scenarios`, in any form that `model.scenarios` takes. It starts afresh."""
+    def fit(self, model: ModelLike, scenarios: ScenariosLike) -> Self:
+        """Find one policy for the training scenarios.
+
+        It starts afresh, and a fit that fails leaves the last one in place. The policy remembers these
+        scenarios, so that `certify` refuses to test it on them.
+
+        Parameters
+        ----------
+        model : UPMDP or environment
+            A model, or one of its environments. Only `RL` also takes a simulator.
+        scenarios : Scenarios, path, DataFrame, dict or array
+            The environments to fit on, such as `model.sample(200, seed=0)`.
+
+        Returns
+        -------
+        Agent
+            This agent.
+
+        Examples
+        --------
+        >>> import agents, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> agent = agents.Nominal().fit(model, model.sample(20, seed=0))
+        >>> print(agent.policy.training[0])
+        draws 0 to 19 of seed 0
+        """
+        if isinstance(model, Family):
+            raise ValueError(
+                f"{type(self).__name__} needs a model's transitions, and {model.name} is a simulator: use "
+                "agents.RL, or upmdp_gym.from_gymnasium if the environment has a transition table"
+            )
         model = model_of(model)
         scenarios = nonempty(model, scenarios)
         solution = self._solve(*model._as_fitted(scenarios))
@@ -109,17 +185,66 @@ class Agent(ABC):
         self._playing[0].reset()
 
     def act(self, observation: Any) -> int:
-        """The action for a state's index or its features."""
+        """Choose an action, as the policy that is certified does. Call `reset` before each episode.
+
+        Parameters
+        ----------
+        observation : int or array
+            What the environment shows, with no further wrapper: for a model, a state's index or its features.
+
+        Returns
+        -------
+        int
+            The action, which a policy that randomises draws. In a simulator it is of the action space's type.
+
+        Examples
+        --------
+        >>> import agents, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> agent = agents.Nominal().fit(model, model.sample(20, seed=0))
+        >>> env = upmdp_gym.make(model)
+        >>> observation, info = env.reset(seed=0)
+        >>> agent.reset()
+        >>> env.action_space.contains(agent.act(observation))
+        True
+        """
         player, reader = self._playing
         return player.action(reader(observation))
 
     def predict(
         self, observations: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, tuple[np.ndarray] | None]:
-        """`act` for a vector environment's observations, or for one, as Stable-Baselines3's models have it.
+        """Choose actions for many episodes at once, as Stable-Baselines3's models do.
 
-        It plays the policy that is certified, whatever `deterministic` says. An episode begins anew where
-        `episode_start` is true. `state` holds a mixed policy's members, or a controller's memories.
+        So an agent works in that library's `evaluate_policy`, and with any vector environment.
+
+        Parameters
+        ----------
+        observations : array
+            A vector environment's observations, or a single one.
+        state : tuple, optional
+            What the last call returned, or None at the start.
+        episode_start : array of bool, optional
+            Where an episode begins anew, so that its memory is cleared.
+        deterministic : bool
+            Taken for that library's sake. The policy that is certified is played, whatever this says.
+
+        Returns
+        -------
+        actions : array
+            One for each observation.
+        state : tuple or None
+            A mixed policy's members or a controller's memories, to pass to the next call.
+
+        Examples
+        --------
+        >>> import agents, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> agent = agents.Nominal().fit(model, model.sample(20, seed=0))
+        >>> observations, infos = upmdp_gym.make_vec(model, 8).reset(seed=0)
+        >>> actions, state = agent.predict(observations)
+        >>> actions.shape
+        (8,)
         """
         player, reader = self._playing
         states, batched = reader.many(observations)
@@ -135,7 +260,35 @@ class Agent(ABC):
     def certificate(self, beta: float = 1e-5, *, independent: bool = False) -> Certificate:
         """A certificate from the training scenarios alone. Read its `rigorous` before you quote it.
 
-        `independent=True` vouches for scenarios that only look suspect, as for `certify.holdout`.
+        It is rigorous only for a method that can prove how few of the scenarios its policy depends on; each
+        agent's Notes say when. Otherwise `rigorous` is False and `reason` says why. `certify.holdout` on
+        fresh scenarios is rigorous for any agent, and usually tighter.
+
+        Parameters
+        ----------
+        beta : float, default 1e-5
+            The chance that the statement is wrong: its confidence is `1 - beta`.
+        independent : bool, default False
+            Vouches that scenarios which only look suspect, such as a grid or repeated rows, are independent
+            draws.
+
+        Returns
+        -------
+        Certificate
+
+        Raises
+        ------
+        ValueError
+            If there was no fit, or it was in a simulator, or the policy was found elsewhere.
+
+        Examples
+        --------
+        >>> import agents, upmdp_gym
+        >>> model = upmdp_gym.load("Toy")
+        >>> agent = agents.MaxMinMixed().fit(model, model.sample(200, seed=0))
+        >>> certificate = agent.certificate()
+        >>> certificate.rigorous, certificate.risk < 0.1
+        (True, True)
         """
         fit = self._fit
         certificate = self._certificate(fit, within("beta", beta, 0, 1))

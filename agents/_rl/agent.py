@@ -13,6 +13,7 @@ from certify._policies import mixture
 from upmdp_gym import UPMDP, Family, Scenarios, make_vec
 from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._envs import ModelLike
+from upmdp_gym._scenarios import ScenariosLike
 
 from .._agent import TRAINED, Agent, Fit, Iteration, Solution, worst_training_value
 from .._run import ITERATION_LIMIT, Run
@@ -97,7 +98,7 @@ class RL(Agent):
     def fit(
         self,
         model: ModelLike | Family | str | Callable[[], gym.Env[Any, Any]],
-        scenarios: Any,
+        scenarios: ScenariosLike | None,
         *,
         success: float | str | None = None,
         maximise: bool | None = None,
@@ -110,7 +111,7 @@ class RL(Agent):
         model : UPMDP, Family, str or callable
             A model or one of its environments. Or a simulator: a `Family`, a Gymnasium id, or a function
             that makes an environment.
-        scenarios : Scenarios, or what `model.scenarios` takes
+        scenarios : Scenarios, path, DataFrame, dict, array or None
             The environments to train in. None for a simulator that has no parameters.
         success : float or str, optional
             In a simulator: the return that counts as a success, or the key of the last step's `info` that

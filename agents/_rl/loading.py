@@ -4,9 +4,13 @@ import importlib
 import json
 import os
 import zipfile
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .sb3_table import require_extra
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 
 _MOST_BYTES = 1 << 28  # of the file's settings
 # A file does not name its algorithm. The first row that fits decides: a class that the policy inherits
@@ -38,11 +42,37 @@ def is_sb3_file(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def load_sb3(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
-    """The model in a file, on the CPU, as the algorithm of Stable-Baselines3 or sb3-contrib that saved it.
+def load_sb3(path: str | os.PathLike[str], *, trust: bool = False) -> "BaseAlgorithm":
+    """Load a file that Stable-Baselines3 or sb3-contrib saved, without knowing its algorithm.
 
-    The file holds pickles, and loading them runs whatever code its author put there, with your rights.
-    So it is loaded only with `trust=True`. It records neither wrappers nor training scenarios.
+    Parameters
+    ----------
+    path : path
+        A zip from a model's `save`.
+    trust : bool, default False
+        Must be True. The file holds pickles, and loading them runs whatever code its author put there, with
+        your rights.
+
+    Returns
+    -------
+    BaseAlgorithm
+        The model, on the CPU and with no environment. A zip does not name its algorithm, so a subclass of
+        your own comes back as the algorithm that it inherits from.
+
+    Notes
+    -----
+    A zip records no wrappers, and no `VecNormalize` statistics. It records its training scenarios only if
+    `agents.RL` trained it: otherwise, keep them from the certificate yourself.
+
+    Examples
+    --------
+    >>> import agents, tempfile
+    >>> from stable_baselines3 import A2C
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     A2C("MlpPolicy", "CartPole-v1").save(f"{folder}/policy.zip")
+    ...     trained = agents.load_sb3(f"{folder}/policy.zip", trust=True)
+    >>> type(trained).__name__
+    'A2C'
     """
     if trust is not True:
         raise ValueError(

@@ -1,7 +1,7 @@
 """Turns a model trained with Stable-Baselines3 into a table. torch is imported only when one is given."""
 
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,15 +15,67 @@ from .._agent import Agent
 from .observed import View, refuse
 from .tabulation import Tabulated, as_agent, tabulate
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
-def from_sb3(trained: Any, env: Any = None, *, stochastic: bool = False, seed: int | None = None) -> Agent:
-    """The table of what `trained.predict` plays in `env`, for any algorithm that has no memory.
+    from .kinds import EnvLike
 
-    It is `predict(deterministic=True)`, or with `stochastic` the distribution of
-    `predict(deterministic=False)`. MaskablePPO is given the environment's masks. `env` defaults to the
-    trained model's own; neither is stepped or changed. The agent remembers the `scenarios=` of both, so
-    that `certify.holdout` refuses them. Whatever makes the action depend on more than the state is a
-    ValueError. `seed` fixes the draws of `act`.
+
+def from_sb3(
+    trained: "BaseAlgorithm",
+    env: "EnvLike | None" = None,
+    *,
+    stochastic: bool = False,
+    seed: int | None = None,
+) -> Agent:
+    """Turn a Stable-Baselines3 model into a table, which can be certified exactly and saved safely.
+
+    It asks the model for its action in every state of a finite model, through the environment's wrappers.
+
+    Parameters
+    ----------
+    trained : BaseAlgorithm
+        PPO, A2C, DQN, MaskablePPO, TRPO, QRDQN or ARS. MaskablePPO is given the environment's masks.
+    env : environment, optional
+        A model's environment, single or vectorised, wrapped as in training. By default it is the trained
+        model's own. It is not stepped, and no statistics change.
+    stochastic : bool, default False
+        False gives the table of `predict(deterministic=True)`, and True the distribution of
+        `predict(deterministic=False)`. For DQN and QRDQN that mixes the greedy action with a uniform one, at
+        the current `exploration_rate`.
+    seed : int, optional
+        Fixes the draws of `act`.
+
+    Returns
+    -------
+    Agent
+        Its `act` takes the model's own observation, with no wrapper. It has no `certificate()`, and cannot be
+        fitted: use `certify.holdout`.
+
+    Raises
+    ------
+    ValueError
+        If the action may depend on more than the state: frame stacks, time-aware or delayed observations,
+        recurrent policies, `observe_parameters`, action wrappers, or any wrapper with a `step` or `reset` of
+        its own. `certify.play` certifies those. Observation wrappers, `VecNormalize` and `ActionMasker` are
+        applied; time limits, monitors and reward wrappers have no effect.
+
+    Notes
+    -----
+    The agent remembers the `scenarios=` or `parameters=` of `env` and of the trained model's environment, and
+    `certify` refuses those. An environment that draws from the distribution has a random stream of its own,
+    so any `model.sample` is unseen. Parameters passed to `reset`, and environments replaced by `set_env`, are
+    not recorded: keep those apart yourself.
+
+    Examples
+    --------
+    >>> import agents, certify, upmdp_gym
+    >>> from stable_baselines3 import PPO
+    >>> model = upmdp_gym.load("Toy")
+    >>> env = upmdp_gym.make(model, scenarios=model.sample(20, seed=0))
+    >>> agent = agents.from_sb3(PPO("MlpPolicy", env, n_steps=64, seed=0).learn(64))
+    >>> certify.holdout(model, agent, model.sample(200, seed=1)).rigorous
+    True
     """
     return table_agent(trained, env, stochastic, seed)
 

@@ -75,11 +75,11 @@ def from_policy(model: ModelLike, policy: Any, *, seed: int | None = None) -> Ag
 
     Parameters
     ----------
-    model
+    model : UPMDP or environment
         The model that the policy is for, or one of its environments.
-    policy
+    policy : Policy, array or dict
         What `certify.load_policy` gives, a controller with memory included; or an array or a dict of actions.
-    seed
+    seed : int, optional
         Fixes the actions that a policy which randomises draws.
 
     Returns
@@ -101,19 +101,50 @@ def from_policy(model: ModelLike, policy: Any, *, seed: int | None = None) -> Ag
 
 def from_callable(
     function: Callable[..., Any],
-    env: Any,
+    env: ModelLike,
     *,
     batched: bool = False,
     masks: bool = False,
     seed: int | None = None,
 ) -> Agent:
-    """The agent that does in every state what `function` does with that state's observation in `env`.
+    """Turn any function of the observation into a table, which can be certified exactly.
 
-    `function` returns an action, or a probability for each action, and must depend on its arguments
-    alone. With `batched` it takes and returns many at once; with `masks` it also gets the bool action
-    mask. `env` is an environment, wrapped or vectorised, or a model, whose observation is the state's
-    index. The scenarios that `env` was made with count as training scenarios, as do those of any agent
-    that `function` calls.
+    It asks the function for its answer in every state of a finite model, through the environment's wrappers.
+
+    Parameters
+    ----------
+    function : callable
+        From an observation to an action, or to a probability for each action. It must depend on its
+        arguments alone: return probabilities, not a draw.
+    env : UPMDP or environment
+        A model's environment, wrapped or vectorised; or a model, whose observation is the state's index.
+    batched : bool, default False
+        Whether `function` takes many observations at once, and returns as many answers.
+    masks : bool, default False
+        Whether `function` also takes the enabled actions, as an array of bool.
+    seed : int, optional
+        Fixes the draws of `act`.
+
+    Returns
+    -------
+    Agent
+        Its `act` takes the model's own observation, with no wrapper. It has no `certificate()`, and cannot be
+        fitted: use `certify.holdout`. The scenarios that `env` was made with count as its training
+        scenarios, as do those of any agent that `function` calls.
+
+    Raises
+    ------
+    ValueError
+        If a wrapper may keep a memory, read the parameters or change the actions, or if a second pass over
+        256 states gets other answers. That pass is a probe: it cannot prove that a function has no memory.
+        `certify.play` certifies any policy.
+
+    Examples
+    --------
+    >>> import agents, upmdp_gym
+    >>> agent = agents.from_callable(lambda state: int(state == 0), upmdp_gym.load("Toy"))
+    >>> agent.policy.actions.tolist()
+    [1, 0, 0, 0]
     """
     if not callable(function):
         raise ValueError(f"expected a function of the observation; got {type(function).__name__}")

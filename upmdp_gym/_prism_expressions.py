@@ -31,6 +31,8 @@ class ExpressionParser(ABC, Generic[Node]):
     )
     # Whether `a => b => c`, `a = !b` and `a ? b ? c : d : e` need parentheses.
     is_strict: ClassVar[bool]
+    # Whether `a*b%c` is `(a*b)%c`, as in PRISM. If not it is refused, since Storm would group it otherwise.
+    groups_remainders: ClassVar[bool] = False
     # A literal is held exactly, so 1e999999999 would fill the memory.
     most_digits: ClassVar[int]
     largest_exponent: ClassVar[int]
@@ -172,7 +174,7 @@ class ExpressionParser(ABC, Generic[Node]):
 
     def _check_grouping(self, last: str) -> None:
         """Refuses an operator that model checkers group differently with the `last` before it."""
-        if self.word == "%" and last != "%":
+        if self.word == "%" and last != "%" and not self.groups_remainders:
             raise ValueError(f"model checkers group the % {self.where()} differently; write mod(a, b)")
         if self.word == "^":
             raise self._ambiguous("a^b^c")

@@ -44,7 +44,8 @@ def restored(entries: list[tuple[dict[str, Any], int, Fetch]]) -> tuple[Provenan
         if fields.get("is_pool") and pool is not None:
             raise ValueError("a pool of training scenarios has a pool of its own")
         pool = part if fields.get("is_pool") else None
-        training += [part] * (pool is None)
+        if pool is None:
+            training.append(part)
     return tuple(training)
 
 

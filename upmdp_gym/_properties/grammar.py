@@ -81,6 +81,7 @@ def _without_labels(text: str) -> str:
 class _PropertyParser(ExpressionParser[Formula]):
     functions = ExpressionParser.functions | {"abs", "sgn", "trunc"}
     is_strict = True
+    groups_remainders = True
     most_digits, largest_exponent = 400, 300
 
     def __init__(self, text: str, what: str) -> None:

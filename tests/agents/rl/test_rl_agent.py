@@ -56,8 +56,8 @@ def test_it_meets_only_its_scenarios_and_keeps_its_best(algorithm, monkeypatch):
 )
 def test_settings_follow_the_structure(name, expected):
     model = upmdp_gym.load(name)
-    chosen = settings_for(model, model.sample(2, seed=0)).environment
-    assert (chosen["observation"], chosen["shaping"], chosen["skip_forced"]) == expected
+    chosen = settings_for(model, model.sample(2, seed=0), "PPO", 1000, None).environment
+    assert (chosen["observation"], "spread" in chosen, chosen["skip_forced"]) == expected
 
 
 def test_a_time_limit(toy):

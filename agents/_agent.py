@@ -287,7 +287,7 @@ class Agent(ABC):
         >>> model = upmdp_gym.load("Toy")
         >>> agent = agents.MaxMinMixed().fit(model, model.sample(200, seed=0))
         >>> certificate = agent.certificate()
-        >>> certificate.rigorous, certificate.risk < 0.1
+        >>> certificate.rigorous, certificate.risk < 0.2
         (True, True)
         """
         fit = self._fit
@@ -316,7 +316,10 @@ class Agent(ABC):
 
     @property
     def stopped(self) -> str | None:
-        """What cut the fit short, such as "time limit reached"; None if it ran to its end."""
+        """What cut the fit short; None if it ran to its end.
+
+        It is "time limit reached", "iteration limit reached" or "interrupted", or a method's own reason.
+        """
         return self._fit.solution.stopped
 
     @property

@@ -271,3 +271,7 @@ def _training_set(family: Family, given: Any) -> Scenarios | None:
 
 def _as_array(observation: Any) -> Any:
     return observation if isinstance(observation, dict) else np.asarray(observation)
+
+
+# What `Agent` says of these holds in a simulator too.
+RL.act.__doc__, RL.predict.__doc__ = Agent.act.__doc__, Agent.predict.__doc__

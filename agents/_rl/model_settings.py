@@ -18,6 +18,7 @@ _RARE = 0.01  # a chance of the goal that random play would hardly find
 # Where it is that rare, this share of episodes starts anywhere (exploring starts), so that some start near
 # it. Shaping does worse: a critic soon learns the potential, which then cancels, and the policy stays put.
 _EXPLORING = 0.5
+_AMPLE = 10_000  # steps for each state with a choice, from which PPO learns a table
 _PROBES = 8
 _LONGEST = 10  # times the fewest steps to the goal from the farthest state: where training cuts an episode
 ALGORITHMS = "PPO", "MaskablePPO", "A2C", "DQN"
@@ -43,7 +44,9 @@ def settings_for(
     usual = _uniform_value(model, scenarios)
     is_small = model.n_states <= _MOST_ONE_HOT or len(model.variables) == 1
     limit = min(time_limit(model), model.horizon or max(200, _LONGEST * farthest))
-    learner = _hyperparameters(algorithm, steps, is_small)
+    choices = int((model.action_mask.sum(axis=1) > 1).sum())
+    is_table = is_small and algorithm.endswith("PPO") and steps >= _AMPLE * choices
+    learner = _table_hyperparameters() if is_table else _hyperparameters(algorithm, steps, is_small)
     learner["gamma"] = 1 - 1 / max(100, 4 * float(way))
     if not is_small:
         learner["policy_kwargs"] |= _thermometer(model)
@@ -52,17 +55,19 @@ def settings_for(
         "observation": "index" if is_small else "features",
         "skip_forced": has_forced_steps(model),
         "max_episode_steps": limit,
-        "focus": _focus(share, is_small),
+        "focus": _focus(share, is_small, is_table),
     }
     if objective.reward is None and objective.seeks_more and usual < _RARE:
         environment["spread"] = max(model.spread, _EXPLORING)
     return Settings(environment, learner, _reward_scale(model, scenarios, usual), limit == model.horizon)
 
 
-def _focus(share: float | None, is_small: bool) -> float | None:
+def _focus(share: float | None, is_small: bool, is_table: bool) -> float | None:
     if share is None or share == 1:
         return None
-    return share / 3 if is_small else None
+    if is_table:
+        return share / 3
+    return None if is_small else max(share, 0.2)
 
 
 def _reward_scale(model: UPMDP, scenarios: Scenarios, usual: float) -> float:
@@ -110,11 +115,24 @@ def _hyperparameters(algorithm: str, steps: int, is_small: bool) -> dict[str, An
             "gae_lambda": 0.9,
             "ent_coef": 0.01,
         }
-    batches = {"batch_size": 1024, "n_epochs": 4}
+    shared = network | {"copies": 256, "batch_size": 1024, "gae_lambda": 0.9, "ent_coef": 0.01}
     if is_small:
-        # With no hidden layer the network is a table, so a common state cannot settle a rare one's action.
-        # The critic sees neither the scenario nor the clock, so the returns must carry what those do.
-        table = {"policy_kwargs": {"net_arch": []}, "learning_rate": falling(0.05)}
-        return batches | table | {"copies": 64, "n_steps": 64, "gae_lambda": 0.98, "ent_coef": 0.02}
-    rest = {"copies": 256, "n_steps": 32, "gae_lambda": 0.9, "ent_coef": 0.01}
-    return batches | network | rest | {"learning_rate": falling(3e-3)}
+        return shared | {"learning_rate": falling(1e-2), "n_steps": 16, "n_epochs": 3}
+    return shared | {"learning_rate": falling(3e-3), "n_steps": 32, "n_epochs": 4}
+
+
+def _table_hyperparameters() -> dict[str, Any]:
+    """With no hidden layer the network is a table, so a common state cannot settle a rare one's action.
+
+    The critic sees neither the scenario nor the clock, so long returns must carry what those do.
+    """
+    return {
+        "policy_kwargs": {"net_arch": []},
+        "copies": 64,
+        "learning_rate": falling(0.05),
+        "n_steps": 64,
+        "batch_size": 1024,
+        "n_epochs": 4,
+        "gae_lambda": 0.98,
+        "ent_coef": 0.02,
+    }

@@ -19,8 +19,8 @@ def sb3_vec_env(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any
     Parameters
     ----------
     model : UPMDP, Family or str
-        A model, a family, or a benchmark's name. A family takes only `scenarios`, `focus`, `parameters`,
-        `max_episode_steps` and `disable_env_checker`: its factory sets the rest.
+        A model, a family, or a benchmark's name. A family takes only `scenarios`, `focus`, `parameters`
+        and `max_episode_steps`: its factory sets the rest.
     num_envs : int, default 1
         The number of copies.
     scenarios : Scenarios, path, DataFrame, dict or array, optional
@@ -49,8 +49,6 @@ def sb3_vec_env(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any
         These change the model: what is scored, in PRISM's syntax; the chance of surviving each step; the
         share of episodes that start at random; how many transitions count; what resets draw from; and the
         most states that a step bound may make.
-    disable_env_checker : bool, optional
-        False puts Gymnasium's passive checker round each copy of a family.
     **arguments
         With a benchmark's name, also its own keywords, such as `N=32` for BRP.
 

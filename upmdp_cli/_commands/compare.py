@@ -149,6 +149,10 @@ def compare_command(
     is_played = plays(choice, play)
     inputs = [scenario_file, log_file, *files, *loading.files]
     if out is not None:
+        if choice.is_simulator:
+            raise ValueError(
+                "--out needs a model's states and transitions: a simulator's files are saved already"
+            )
         if is_chain(out):
             raise ValueError("--out saves the policy; `upmdp export` writes its chain to a .drn file")
         check_writable(out, *choice.files, *inputs)

@@ -56,7 +56,7 @@ from .solve_simulator import divided, learner_for, train_and_certify
     "--samples",
     type=click.IntRange(min=1),
     show_default=f"{SAMPLES}; up to 8,000 draws with --risk; at most a quarter of a file's rows",
-    help="How many scenarios to fit on.",
+    help="How many scenarios to fit on. With --holdout alone, a file gives up to 200 of its other rows.",
 )
 @agent_options
 @holdout_option

@@ -99,7 +99,8 @@ agent_options = bundle(
         default="subgradient",
         show_default="subgradient; ppo for a simulator",
         help="How to find the policy. pick-to-learn needs no hold-out set. per-scenario finds no policy: it "
-        "certifies what each environment's own best one achieves.",
+        "certifies what each environment's own best one achieves. sac is for a simulator's continuous "
+        "actions.",
     ),
     click.option(
         "--inner",
@@ -108,14 +109,22 @@ agent_options = bundle(
         help="The agent that pick-to-learn refits. The options below go to it.",
     ),
     click.option("--rounds", type=click.IntRange(min=1), help="The most refits by pick-to-learn."),
-    click.option("--method", metavar="NAME", help="The agent's method, such as softmin or projected."),
+    click.option(
+        "--method",
+        metavar="NAME",
+        help="For subgradient, softmin or projected; the maxmin agents have methods too.",
+    ),
     click.option(
         "--at",
         type=click.Choice(["mean", "first", "random"]),
         show_default="mean",
         help="The training scenario that the nominal agent plans for.",
     ),
-    click.option("--iterations", type=click.IntRange(min=1), help="The most iterations of the fit."),
+    click.option(
+        "--iterations",
+        type=click.IntRange(min=1),
+        help="The most iterations of a subgradient or maxmin agent.",
+    ),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Stop the fit after this long."),
     steps_option,
     memory_option,

@@ -33,7 +33,6 @@ _NOT_FOR_SIMULATORS = (
     "--logs",
     "--agents",
     "--trajectories",
-    "--out",
 )
 
 

@@ -162,8 +162,8 @@ def test_a_factory_gets_whole_numbers_booleans_and_text():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("solve trap.py:make", "upmdp certify trap.py:make"),
-        ("solve CartPole-v1", "Train a policy"),
+        ("solve trap.py:make --agent nominal", "no transition table"),
+        ("export CartPole-v1 plain.zip --out chain.drn", "upmdp solve CartPole-v1"),
         ("certify trap.py:make plain.zip", "--trust-zip"),
         ("certify trap:CartPole-v1 ZIP", "not an installed package"),
         ("certify trap:make ZIP", "my_envs.py:make"),

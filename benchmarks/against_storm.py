@@ -61,7 +61,7 @@ def compare(name, job, folder):
 
 
 def main(names):
-    print("| model | " + " | ".join(f"{job}: ms | Storm sound | Storm fastest" for job in JOBS) + " |")
+    print("| model | " + " | ".join(f"{job}: ms | sound | fastest" for job in JOBS) + " |")
     print("|---" * (1 + 3 * len(JOBS)) + "|")
     ratios = []
     for name in names:
@@ -73,7 +73,9 @@ def main(names):
         )
         print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
     means = np.exp(np.log(ratios).mean(axis=0))
-    print("| geometric mean | " + " | ".join(f" | {a:,.0f}× | {b:,.0f}×" for a, b in means) + " |")
+    for label, summary in ("least", np.min(ratios, axis=0)), ("geometric mean", means):
+        cells = (f"| {a:,.0f}× | {b:,.0f}×" for a, b in summary)
+        print(f"| {label} of {len(names)} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

@@ -42,18 +42,21 @@ def compare(runs: dict[str, Callable[[], float]]) -> None:
     """The first run is the peer."""
     rates = np.max([[run() for run in runs.values()] for _ in range(ROUNDS)], axis=0)
     for name, rate in zip(runs, rates, strict=True):
-        print(f"| {name} | {rate:,.0f} | {rate / rates[0]:.1f}× |")
+        print(f"| {name} | {round(rate, -3):,.0f} | {rate / rates[0]:.1f}× |")
 
 
 def main() -> None:
+    print("| environment | steps a second | ratio |\n|---|---|---|")
     envs = {"`FrozenLake-v1`": gym.make("FrozenLake-v1")}
-    for name in ("Toy", "SAV4-10-3-3", "Consensus-2-2", "BRP-16-2", "UAV-uniform"):
+    for name in ("Toy", "SAV4-10-3-3", "UAV-uniform"):
         envs[f"`{name}`"] = gym.make(f"upmdp/{name}")
     train = upmdp_gym.load("UAV-uniform").sample(200, seed=0)
     envs["`UAV-uniform`, 200 `scenarios`"] = gym.make("upmdp/UAV-uniform", scenarios=train)
     compare({name: partial(single, env) for name, env in envs.items()})
-    print()
-    modes = {"`SyncVectorEnv`": "sync", "native": "vector_entry_point"}
+    modes = {
+        f"{COPIES:,} × `SAV4-10-3-3`, `SyncVectorEnv`": "sync",
+        f"{COPIES:,} × `SAV4-10-3-3`, `gymnasium.make_vec`": "vector_entry_point",
+    }
     copies = partial(gym.make_vec, "upmdp/SAV4-10-3-3", COPIES, model=upmdp_gym.load("SAV4-10-3-3"))
     compare({name: partial(vector, copies(mode)) for name, mode in modes.items()})
 

@@ -3,6 +3,8 @@
 Each row is a fresh process with one thread. Its time covers drawing the scenarios, the set-up for the
 policy, and the certificate. Its memory is the rise in resident memory over that of the loaded model and
 kernels. Needs Linux, which can reset a process's peak.
+
+Run it from the project's root, as `python -m benchmarks.growth [sav] [uav] [states]`.
 """
 
 import json
@@ -15,8 +17,8 @@ from pathlib import Path
 
 UAV = {"discount": 0.99, "spread": 0.1}
 SERIES = {
-    "sav": [("SAV4-10-3-3", {}, n) for n in (10_000, 100_000, 1_000_000)],
-    "uav": [("UAV-uniform", UAV, n) for n in (1_000, 10_000, 100_000)],
+    "sav": [("SAV4-10-3-3", {}, n) for n in (100_000, 1_000_000)],
+    "uav": [("UAV-uniform", UAV, n) for n in (10_000, 100_000)],
     "states": [("BRP-256-5", {"N": chunks}, 10_000) for chunks in (64, 640)],
 }
 
@@ -41,7 +43,7 @@ def measure(name, settings, n):
 
 
 def fresh(case):
-    command = [sys.executable, __file__, "--measure", json.dumps(case)]
+    command = [sys.executable, "-m", "benchmarks.growth", "--measure", json.dumps(case)]
     settings = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     return json.loads(subprocess.run(command, env=settings, stdout=subprocess.PIPE, check=True).stdout)
 
@@ -49,23 +51,16 @@ def fresh(case):
 def main(names):
     if unknown := set(names) - set(SERIES):
         sys.exit(f"no series {', '.join(sorted(unknown))}; choose from {', '.join(SERIES)}")
-    print(
-        "| model | states | scenarios | CPU s | over the row above | added MB | peak MB |\n"
-        + "|---" * 7
-        + "|"
-    )
+    print("| model | states | scenarios | CPU, s | added MB | peak MB |\n" + "|---" * 6 + "|")
     for series in names or SERIES:
-        last = None
         for name, settings, n in SERIES[series]:
             states, seconds, before, peak = fresh((name, settings, n))
             label = f"BRP, {settings['N']} chunks" if series == "states" else f"`{name}`"
-            ratio, last = f"{seconds / last:.1f}×" if last else "", seconds
             cells = (
                 label,
                 f"{states:,}",
                 f"{n:,}",
                 f"{seconds:.2f}",
-                ratio,
                 f"{peak - before:.0f}",
                 f"{peak:.0f}",
             )

@@ -49,7 +49,7 @@ def storm(name, model, policy, scenarios, expected):
 
 
 def main(names):
-    print(f"| model, {HORIZON} steps | ms | SciPy | Storm |\n|---|---|---|---|")
+    print("| model | ms a scenario | SciPy | Storm |\n|---|---|---|---|")
     ratios = []
     for name in names:
         model = upmdp_gym.load(name, horizon=HORIZON)
@@ -65,10 +65,8 @@ def main(names):
         model = upmdp_gym.load("UAV-uniform", horizon=horizon)
         tracemalloc.start()
         certify.evaluate(model, uniform_policy(model), model.sample(16, seed=0), threads=1)
-        print(
-            f"peak memory on the UAV with {horizon:,} steps: {tracemalloc.get_traced_memory()[1] / 1e6:.1f} "
-            "MB"
-        )
+        _, peak = tracemalloc.get_traced_memory()
+        print(f"\nPeak memory on the UAV with {horizon:,} steps: {peak / 1e6:.0f} MB")
         tracemalloc.stop()
 
 

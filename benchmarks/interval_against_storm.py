@@ -3,7 +3,7 @@
 Run it from the project's root, as `python -m benchmarks.interval_against_storm [NAME ...]`.
 Each side starts from the ranges of 200 scenarios, in its own form. Ours ends with a policy and a proven
 error. Storm's value iteration ends on a small change, with neither. The two take turns, three times or for
-two seconds if that is more, and each one's least CPU time counts.
+two seconds if that is more, and each one's least CPU time counts. Their values go to standard error.
 
 By default it runs every benchmark, which takes a few minutes. Storm refuses an interval from 0, so it cannot
 take the UAV's ranges as they are. For both sides, those winds have 1% of an even wind mixed in.
@@ -24,7 +24,7 @@ from agents._interval.solving import outcomes
 from certify._engine.robust.ranges import ranges
 from tests.storm_intervals import interval_model, robust_value
 
-HEADINGS = ("model", "states", "value", "proven error", "Storm's value", "ours, ms", "Storm, ms", "ratio")
+HEADINGS = ("model", "`IntervalMDP`, ms", "Storm, ms", "ratio")
 
 
 def timed(work, *arguments):
@@ -57,9 +57,9 @@ def compare(name):
         theirs.append(seconds)
     if not outcome.within(1e-6):
         raise SystemExit(f"{name}: the tolerance was not reached, so the time does not count")
-    values = f"{outcome.value:.7f}", f"{outcome.error:.0e}", f"{value:.7f}"
+    print(f"{name}: {outcome.value:.7f} ± {outcome.error:.0e}; Storm has {value:.7f}", file=sys.stderr)
     times = milliseconds(min(ours)), milliseconds(min(theirs)), f"{min(theirs) / min(ours):.1f}×"
-    return f"`{name}`", f"{model.n_states:,}", *values, *times
+    return f"`{name}`", *times
 
 
 def show(cells):

@@ -1,6 +1,7 @@
 """Certificates from logs and from simulators: how tight they are, and how fast.
 
-Run it from the project's root, as `python -m benchmarks.logs [tightness] [reading] [batches] [replay]`.
+Run it from the project's root, as
+`python -m benchmarks.logs [reading] [tightness] [betting] [batches] [replay]`.
 """
 
 import resource
@@ -16,23 +17,22 @@ from scipy import stats
 import agents
 import certify
 import upmdp_gym
+from certify._certificates import format_risk, format_threshold
 from tests.oracles import uniform_policy
 
 
 def tightness():
     """300 environments that a uniform policy logged, with beta 0.01 and no discards."""
-    print("| model | 10² | 10³ | 10⁴ | 10⁵ | 10⁶ | exact | seconds at 10⁶ |\n" + "|---" * 8 + "|")
+    print("| model | 10² | 10³ | 10⁴ | 10⁵ | 10⁶ | exact |\n" + "|---" * 7 + "|")
     for name in "Aircraft", "Betting", "Chain", "Drone":
         model = upmdp_gym.load(name)
         agent, fresh = agents.Nominal().fit(model, model.sample(300, seed=0)), model.sample(300, seed=1)
         row = []
         for power in range(2, 7):
-            began = time.perf_counter()
             logs = certify.collect(model, uniform_policy(model), fresh, episodes=10**power)
             row.append(certify.from_logs(model, agent, logs, beta=0.01).threshold)
-        seconds = time.perf_counter() - began
         row.append(certify.holdout(model, agent, fresh, beta=0.01).threshold)
-        print(f"| `{name}` | {' | '.join(f'{x:.4g}' for x in row)} | {seconds:.1f} |", flush=True)
+        print(f"| `{name}` | {' | '.join(f'{x:.4g}' for x in row)} |", flush=True)
     few_episodes()
 
 
@@ -56,6 +56,19 @@ def few_episodes():
         )
         exact = certify.holdout(model, policy, fresh, risk=0.1)
         print(f"| {name} | {n:,} | {found.threshold:.3f} | {exact.threshold:.3f} |", flush=True)
+
+
+def betting():
+    """The case of Schnitzer, Abate and Parker (2025): 300 environments, of which the worst is theirs."""
+    model = upmdp_gym.load("Betting")
+    p = model.sample(300, seed=0).values[:, 0].clip(0.7)
+    p[0] = 0.6849641245
+    logs = certify.collect(model, uniform_policy(model), {"p": p}, episodes=10**6)
+    agent = agents.Nominal().fit(model, {"p": [0.68]})
+    found = certify.from_logs(model, agent, logs, beta=0.01, independent=True)
+    worst = certify.evaluate(model, agent, {"p": p}).min()
+    threshold = format_threshold(found.threshold, model.maximise)
+    print(f"Betting: {threshold} at risk {format_risk(found.risk)}; the worst value is {worst:.3f}")
 
 
 def reading():
@@ -139,5 +152,7 @@ def replay():
 
 
 if __name__ == "__main__":
-    for job in sys.argv[1:] or ["reading", "tightness", "batches", "replay"]:
-        {"tightness": tightness, "reading": reading, "batches": batches, "replay": replay}[job]()
+    # `reading` is first, because it reports the peak memory of the whole process.
+    jobs = {job.__name__: job for job in (reading, tightness, betting, batches, replay)}
+    for name in sys.argv[1:] or jobs:
+        jobs[name]()

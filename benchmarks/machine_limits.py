@@ -2,7 +2,7 @@
 
 A kernel's traffic counts every vector that it loads or stores, except a sweep's few probabilities. Its limit
 is the speed of a plain sum over an array as large as the kernel's own, so from the same level of cache.
-Run it on an idle machine.
+Run it on an idle machine, as `python -m benchmarks.machine_limits`.
 """
 
 import os
@@ -28,7 +28,8 @@ from certify._engine.vectors.lanes import fma, like, load, total
 
 VECTOR = 8 * lanes.LANES  # bytes
 # Scenarios in a short call. A long one has ten times as many.
-THREADED = {"UAV-uniform": 500, "Consensus-4-2": 500, "Zeroconf-2": 500, "SAV4-10-3-3": 100_000}
+THREADED = {"UAV-uniform": 200, "Zeroconf-2": 500}
+TURNS = 3
 
 
 @numba.njit
@@ -72,7 +73,7 @@ def uniform(model):
 
 def gain(work):
     """Seconds for `work(1)`, and how much faster `work(2)` is. They take turns, and the best count."""
-    turns = [[timeit.timeit(partial(work, count), number=1) for count in (1, 2)] for _ in range(5)]
+    turns = [[timeit.timeit(partial(work, count), number=1) for count in (1, 2)] for _ in range(TURNS)]
     one, two = np.min(turns, axis=0)
     return f"{one:.2f} | {one / two:.2f}×"
 

@@ -14,7 +14,8 @@ import certify
 import upmdp_gym
 from certify._policy_files.chain_export import _formulas
 
-PATIENCE = 8  # CPU seconds for a route, or twice that if it is in the middle of a scenario
+SET_UP = 16  # CPU seconds for a route's set-up and first scenario, which are not timed
+PATIENCE = 2  # CPU seconds for its other scenarios, or twice that if it is in the middle of one
 # The four of Schnitzer, Abate and Parker are left out: they are tiny, and two are scored by a reward.
 COMPARED = [name for name in upmdp_gym.benchmarks() if name not in ("Aircraft", "Betting", "Chain", "Drone")]
 
@@ -100,14 +101,14 @@ def _route(built, query, points, sound, hints):
     child.join()
     values, clock = log[:, log[1] > 0]
     if child.exitcode == -signal.SIGPROF:
-        return values, (2 * PATIENCE - clock[0]) / len(clock) if len(clock) else PATIENCE
+        return values, 2 * PATIENCE / len(clock) if len(clock) else PATIENCE
     if child.exitcode:  # Storm refused a scenario
         return values, np.inf
     return values, (clock[-1] - clock[0]) / (len(clock) - 1)
 
 
 def _time(values, clock, built, query, points, sound, hints):
-    signal.setitimer(signal.ITIMER_PROF, 2 * PATIENCE)
+    signal.setitimer(signal.ITIMER_PROF, SET_UP)
     environment = stormpy.environments.sound() if sound else stormpy.Environment()
     kind, start = (built.model_type, float), built.initial_states[0]
     if hints:  # keeps the graph analysis, and starts from the last solution
@@ -130,5 +131,7 @@ def _time(values, clock, built, query, points, sound, hints):
     for place, point in enumerate(points):
         values[place] = check(point)
         clock[place] = now = time.thread_time()  # the timer above makes the clock of the whole process coarse
-        if place and now > PATIENCE:
+        if place == 0:
+            signal.setitimer(signal.ITIMER_PROF, 2 * PATIENCE)
+        elif now - clock[0] > PATIENCE:
             break

@@ -1,4 +1,6 @@
-"""The UAV's certified thresholds against the paper's: `python -m benchmarks.uav_record [SEED ...]`.
+"""The UAV's certified thresholds against the paper's.
+
+Run it from the project's root, as `python -m benchmarks.uav_record [MODEL ...] [SEED ...]`.
 
 The ceiling is the same quantile of `certify.optimum`, where each scenario has its own best policy, so no
 single policy can pass it. The exit status is 1 if a threshold is below the paper's.
@@ -28,25 +30,30 @@ def ceiling(name, discount, certificate):
     return np.quantile(optima, (certificate["discarded"] + 1) / (certificate["n"] + 1))
 
 
-def main(seeds):
-    print("| model | discount | paper (risk) | ours, by seed | ceiling | gap | trained on | CPU, s |")
-    print("|---|---|---|---|---|---|---|---|")
-    passed = True
-    for name, (discount, published, risk) in PUBLISHED.items():
+def main(names, seeds):
+    print("| model | discount | paper (risk) | ours, by seed | ceiling | trained on |")
+    print("|---|---|---|---|---|---|")
+    passed, seconds = True, {}
+    for name in names:
+        discount, published, risk = PUBLISHED[name]
         options = f"--discount {discount} --spread 0.1 --holdout 10000 --risk 0.056"
         runs = [solve(name, f"{options} --seed {seed}") for seed in seeds]
         thresholds = np.array([run.report["certificate"]["threshold"] for run in runs])
         limit = ceiling(name, discount, runs[0].report["certificate"])
         passed &= thresholds.min() >= published
+        seconds[name] = max(run.seconds for run in runs)
         print(
             f"| `{name}` | {discount} | {published:.3f} ({risk:.3f}) "
             f"| {', '.join(f'{np.floor(1e3 * t) / 1e3:.3f}' for t in thresholds)} | {limit:.3f} "
-            f"| {limit - thresholds.mean():.3f} | {runs[0].report['training']['n']:,} "
-            f"| {max(run.seconds for run in runs):.0f} |",
+            f"| {runs[0].report['training']['n']:,} |",
             flush=True,
         )
+    for name, slowest in seconds.items():
+        print(f"\nThe slowest seed of `{name}` takes {slowest:.0f} s of CPU.")
     return passed
 
 
 if __name__ == "__main__":
-    sys.exit(not main([int(seed) for seed in sys.argv[1:]] or [0, 1, 2]))
+    seeds = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    names = [word for word in sys.argv[1:] if not word.isdigit()]
+    sys.exit(not main(names or PUBLISHED, seeds or range(5)))

@@ -1,7 +1,4 @@
-"""`QLearning` with and without its focus: `python -m benchmarks.q_learning [BENCHMARK ...]`.
-
-Thresholds are at risk 0.05, by the protocol of docs/baselines.md, for seeds 0, 1 and 2.
-"""
+"""The speed of `QLearning`, against the vector environment: `python -m benchmarks.q_learning [BENCHMARK ...]`."""
 
 import sys
 import time
@@ -9,32 +6,28 @@ import time
 import numpy as np
 
 import agents
-import certify
 import upmdp_gym
 from agents._q_learning.learner import Learner
 
-NAMES = "UAV-uniform", "UAV-x-neg-bias", "UAV-y-pos-bias", "UAV-y-neg-bias", "SAV2-6-2-2", "Aircraft"
-SEEDS, RISK = (0, 1, 2), 0.05
-TIMED_STEPS = 10_000_000
+NAMES = "UAV-uniform", "UAV-x-neg-bias", "UAV-y-pos-bias", "UAV-y-neg-bias"
+TIMED_STEPS, COPIES = 10_000_000, 1024
 
 
-class Unfocused(agents.QLearning):
-    """Chooses among its checkpoints in the same way, but draws its scenarios evenly."""
+def fit_seconds(model):
+    train, began = model.sample(200, seed=0), time.process_time()
+    agents.QLearning(seed=0, risk=0.05, progress=False).fit(model, train)
+    return time.process_time() - began
 
-    def _focus(self):
-        return None
 
-
-def scores(kind, model):
-    """The thresholds, and the CPU seconds of the longest fit."""
-    train, unseen = model.sample(200, seed=0), model.sample(1000, seed=0, start=200)
-    thresholds, seconds = [], []
-    for seed in SEEDS:
-        began = time.process_time()
-        agent = kind(seed=seed, risk=RISK, progress=False).fit(model, train)
-        seconds.append(time.process_time() - began)
-        thresholds.append(certify.holdout(model, agent, unseen, risk=RISK).threshold)
-    return ", ".join(f"{threshold:.3f}" for threshold in thresholds), max(seconds)
+def environment_steps_a_second(model):
+    """With random actions, and no learning."""
+    env = upmdp_gym.make_vec(model, COPIES, scenarios=model.sample(200, seed=0))
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(model.n_actions, size=(500, COPIES))
+    began = time.process_time()
+    for row in actions:
+        env.step(row)
+    return actions.size / (time.process_time() - began)
 
 
 def steps_a_second(model):
@@ -47,15 +40,14 @@ def steps_a_second(model):
 
 
 def main(names):
-    print("| benchmark | with focus | without | longest fit, CPU s | million steps a second |")
-    print("|---|---|---|--:|--:|")
+    print("| benchmark | million steps a second | against `make_vec` alone | a whole fit, CPU s |")
+    print("|---|--:|--:|--:|")
     for name in names:
         model = upmdp_gym.load(name)
-        speed = steps_a_second(model)
-        focused, seconds = scores(agents.QLearning, model)
-        even, _ = scores(Unfocused, model)
-        aim = "max" if model.maximise else "min"
-        print(f"| `{name}` ({aim}) | {focused} | {even} | {seconds:.0f} | {speed / 1e6:.0f} |", flush=True)
+        speed, peer = steps_a_second(model), environment_steps_a_second(model)
+        print(
+            f"| `{name}` | {speed / 1e6:.1f} | {speed / peer:.1f}× | {fit_seconds(model):.0f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

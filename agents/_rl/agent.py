@@ -41,8 +41,9 @@ class RL(Agent):
     seed : int, optional
         Fixes the fit and the actions that are drawn.
     risk : float, optional
-        Choose the checkpoint by its threshold at this risk, and not by its worst value. In a model, training
-        then favours the scenarios that are going worst, as `focus` does in an environment.
+        Choose the checkpoint by its threshold at this risk, and not by its worst value. Where that is known
+        to help, PPO then also trains with a `focus` on the scenarios that are going worst: in a small model
+        with 10,000 steps for each state, and in a large one whose goal random play hardly finds.
     tail : float, optional
         The same for the mean over this worst share of the scenarios: 1 for the mean. Not with `risk`.
     time_limit : float, optional

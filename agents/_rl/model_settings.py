@@ -15,9 +15,13 @@ from .learner import falling
 
 _MOST_ONE_HOT = 600  # states; a larger model is learnt from its variables, over which a network generalises
 _RARE = 0.01  # a chance of the goal that random play would hardly find
-# Where it is that rare, this share of episodes starts anywhere (exploring starts), so that some start near
-# it. Shaping does worse: a critic soon learns the potential, which then cancels, and the policy stays put.
+# Where it is that rare, a small model is shaped. In a large one a critic soon learns the potential, which
+# then cancels, and the policy stays put. So there this share of the episodes starts anywhere (exploring
+# starts).
 _EXPLORING = 0.5
+_LEAST_FOCUS = (
+    0.2  # for a network: a narrower one fits the few worst scenarios, and loses on others like them
+)
 _AMPLE = 10_000  # steps for each state with a choice, from which PPO learns a table
 _PROBES = 8
 _LONGEST = 10  # times the fewest steps to the goal from the farthest state: where training cuts an episode
@@ -55,19 +59,26 @@ def settings_for(
         "observation": "index" if is_small else "features",
         "skip_forced": has_forced_steps(model),
         "max_episode_steps": limit,
-        "focus": _focus(share, is_small, is_table),
     }
-    if objective.reward is None and objective.seeks_more and usual < _RARE:
+    is_rare = objective.reward is None and objective.seeks_more and usual < _RARE
+    if is_rare and is_small:
+        environment |= {"shaping": True, "shaping_gamma": learner["gamma"]}
+        if "gae_lambda" in learner:  # shaping cancels over an episode, so only a short view gains from it
+            learner["gae_lambda"] = 0.5
+    elif is_rare:
         environment["spread"] = max(model.spread, _EXPLORING)
+    if algorithm.endswith("PPO"):
+        environment["focus"] = _focus(share, is_table, "spread" in environment)
     return Settings(environment, learner, _reward_scale(model, scenarios, usual), limit == model.horizon)
 
 
-def _focus(share: float | None, is_small: bool, is_table: bool) -> float | None:
+def _focus(share: float | None, is_table: bool, explores: bool) -> float | None:
+    """Only where benchmarks/focus.py shows a gain. Elsewhere it slows what is learnt from all scenarios."""
     if share is None or share == 1:
         return None
     if is_table:
-        return share / 3
-    return None if is_small else max(share, 0.2)
+        return share / 3  # a wider one settles for a good mean over that share, and a poor quantile
+    return max(share, _LEAST_FOCUS) if explores else None
 
 
 def _reward_scale(model: UPMDP, scenarios: Scenarios, usual: float) -> float:
@@ -96,14 +107,17 @@ def _hyperparameters(algorithm: str, steps: int, is_small: bool) -> dict[str, An
     """Large batches and high learning rates, which suit a small network on many cheap copies."""
     network = {"policy_kwargs": {"net_arch": [32, 32] if is_small else [64, 64]}}
     if algorithm == "DQN":
+        # In a large model the goal is far, and a value must travel there without running away.
+        rate, interval, ahead = (5e-3, 2048, 1) if is_small else (1e-3, 8192, 4)
         return network | {
             "copies": 128,
-            "learning_rate": falling(5e-3 if is_small else 2e-3),
+            "learning_rate": falling(rate),
+            "target_update_interval": interval,
+            "n_steps": ahead,
             "buffer_size": min(steps, 200_000) + 1024,
             "learning_starts": min(2048, steps // 4),
             "batch_size": 256,
             "train_freq": 1,
-            "target_update_interval": 2048,
             "exploration_fraction": 0.4,
         }
     if algorithm == "A2C":
@@ -118,7 +132,7 @@ def _hyperparameters(algorithm: str, steps: int, is_small: bool) -> dict[str, An
     shared = network | {"copies": 256, "batch_size": 1024, "gae_lambda": 0.9, "ent_coef": 0.01}
     if is_small:
         return shared | {"learning_rate": falling(1e-2), "n_steps": 16, "n_epochs": 3}
-    return shared | {"learning_rate": falling(3e-3), "n_steps": 32, "n_epochs": 4}
+    return shared | {"learning_rate": falling(5e-3), "n_steps": 32, "n_epochs": 3, "batch_size": 2048}
 
 
 def _table_hyperparameters() -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The speed of `QLearning`, against the vector environment: `python -m benchmarks.q_learning [BENCHMARK ...]`."""
+"""The speed of `QLearning`: `python -m benchmarks.q_learning [BENCHMARK ...]`."""
 
 import sys
 import time

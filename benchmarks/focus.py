@@ -24,9 +24,7 @@ PPO_STEPS = {
     "Consensus-4-2": 400_000,
     "Pendulum": 80_000,
 }
-CASES = [f"q-learning:{name}" for name in (*UAVS, "SAV2-6-2-2", "Aircraft")] + [
-    f"ppo:{name}" for name in PPO_STEPS
-]
+CASES = [f"q-learning:{name}" for name in (*UAVS, "SAV2-6-2-2")] + [f"ppo:{name}" for name in PPO_STEPS]
 
 
 def task(name):

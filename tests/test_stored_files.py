@@ -1,9 +1,11 @@
 """Files that earlier versions saved still open, and mean the same. Never edit or regenerate a fixture.
 
 Each folder in `fixtures` was saved by the version that it is named after, for the model Toy: three policies
-marked as fitted on draws 0 to 19 of seed 0, those draws, and the deterministic policy's certificate.
+marked as fitted on draws 0 to 19 of seed 0, those draws, and the deterministic policy's certificate. From
+0.3.0 there are also episodes, logs, and a network's record of its scenarios.
 """
 
+import csv
 import json
 import math
 from dataclasses import replace
@@ -52,10 +54,11 @@ def test_policies_keep_their_values_and_provenance(toy, saved, name, suffix):
 
 
 @pytest.mark.parametrize("suffix", ["npz", "csv", "json"])
-def test_a_controller_keeps_its_memory(toy, suffix):
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
+def test_a_controller_keeps_its_memory(toy, version, suffix):
     """It steps, counts that, and so takes the second action from midway."""
     policy, fresh = (
-        certify.load_policy(FIXTURES / "0.2.0" / f"controller.{suffix}", toy),
+        certify.load_policy(FIXTURES / version / f"controller.{suffix}", toy),
         toy.sample(9, seed=1),
     )
     assert certify.evaluate(toy, policy, fresh) == pytest.approx(fresh.values[:, 0] * fresh.values[:, 3])
@@ -102,6 +105,55 @@ def test_a_damaged_or_newer_certificate_is_refused(stored):
     for each in damaged:
         with pytest.raises(ValueError):
             certify.Certificate.from_dict(each)
+
+
+def rows(name):
+    with open(FIXTURES / "0.3.0" / name, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def stored_json(name):
+    return json.loads((FIXTURES / "0.3.0" / name).read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("name", ["even.csv", "raced.csv"])
+def test_episodes_keep_their_returns_and_their_certificate(toy, name):
+    evidence, then = certify.read_returns(FIXTURES / "0.3.0" / name), stored_json("answers.json")[name]
+    returns = [
+        [float(row["return"]) for row in rows(name) if row["environment"] == str(n)] for n in range(30)
+    ]
+    assert evidence.values == pytest.approx(list(map(np.mean, returns)))
+    now = evidence.certificate(risk=0.3, beta=0.05)
+    assert now.rigorous and now.scenarios == "draws 0 to 29 of seed 1"
+    truth = np.sort(POLICIES["deterministic"][1](*toy.sample(30, seed=1).values.T))[now.discarded]
+    assert then["threshold"] - 1e-9 <= now.threshold <= truth  # a later version may be tighter
+
+
+def test_a_shifted_certificate_for_one_episode_keeps_its_meaning():
+    then = stored_json("episode-certificate.json")
+    certificate = certify.Certificate.from_dict(then)
+    assert certificate.threshold == min(float(row["return"]) for row in rows("episodes.csv"))
+    assert certificate.risk == pytest.approx(2 * (1 - 0.05 ** (1 / 40)), rel=1e-4)
+    assert certificate.quantity == "episode" and "at most 2 times" in str(certificate)
+    evidence = certify.read_returns(FIXTURES / "0.3.0" / "episodes.csv")
+    assert evidence.episode_certificate(beta=0.05).under_shift(ratio=2).risk == pytest.approx(then["risk"])
+
+
+def test_logs_keep_their_counts(toy):
+    logs = toy.logs(FIXTURES / "0.3.0" / "logs.csv")
+    assert logs.transitions == sum(int(row["count"]) for row in rows("logs.csv"))
+    assert logs.estimate()[0]["p00"] == pytest.approx(16 / 20, abs=0.03)
+
+
+def test_a_networks_record_keeps_its_scenarios():
+    trained = pytest.importorskip("stable_baselines3").A2C("MlpPolicy", "Pendulum-v1")
+    trained.upmdp_training = stored_json("network-record.json")  # as loading a zip sets it
+    family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+    with pytest.raises(ValueError, match="fitted on 1 of these"):
+        certify.play(family, trained, family.sample(5, seed=0, start=19))
+    trained.upmdp_training["version"] = 99
+    with pytest.raises(ValueError, match="upgrade"):
+        certify.play(family, trained, family.sample(5, seed=1))
 
 
 @pytest.mark.parametrize("suffix", ["npz", "csv"])

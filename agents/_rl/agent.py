@@ -10,9 +10,10 @@ import numpy as np
 from certify import Certificate
 from certify._certificates import nonempty
 from certify._policies import mixture
-from upmdp_gym import UPMDP, Family, Scenarios, make_vec
+from upmdp_gym import UPMDP, Family, Scenarios, UPMDPEnv, make_vec
 from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._envs import ModelLike
+from upmdp_gym._layers import vector_layers
 from upmdp_gym._scenarios import ScenariosLike
 
 from .._agent import TRAINED, Agent, Fit, Iteration, Solution, worst_training_value
@@ -41,9 +42,9 @@ class RL(Agent):
     seed : int, optional
         Fixes the fit and the actions that are drawn.
     risk : float, optional
-        Choose the checkpoint by its threshold at this risk, and not by its worst value. Where that is known
-        to help, PPO then also trains with a `focus` on the scenarios that are going worst: in a small model
-        with 10,000 steps for each state, and in a large one whose goal random play hardly finds.
+        Choose the checkpoint by its threshold at this risk, and not by its worst value. In a small model,
+        given 10,000 steps for each state with a choice, PPO then also favours the scenarios that are going
+        worst.
     tail : float, optional
         The same for the mean over this worst share of the scenarios: 1 for the mean. Not with `risk`.
     time_limit : float, optional
@@ -61,7 +62,8 @@ class RL(Agent):
     In a simulator, 10 checkpoints play episodes in the training scenarios, and `policy` is the best
     Stable-Baselines3 model. The agent plays it greedily. It takes raw observations, so it needs no
     `VecNormalize` file, and `policy.save("policy.zip")` keeps the record of its training scenarios.
-    Certify it with `certify.play`, which refuses those scenarios.
+    Certify it with `certify.play`, which refuses those scenarios. If you train it further, the record does
+    not grow, and a caveat says so.
 
     Examples
     --------
@@ -254,6 +256,13 @@ def _simulator(given: Any) -> Family | None:
         return given
     if isinstance(given, str) or callable(given):
         return Family._without_parameters(given)
+    core = vector_layers(given)[1]
+    single = getattr(core, "envs", [core])[0]
+    if isinstance(single, gym.Env) and not isinstance(single.unwrapped, UPMDPEnv):
+        raise ValueError(
+            "training makes its own environments: pass the Family and its scenarios; or with no parameters, "
+            "the id or a function that makes one"
+        )
     return None
 
 

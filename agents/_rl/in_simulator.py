@@ -2,6 +2,7 @@
 
 import copy
 import io
+import warnings
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 import certify
-from certify._policies import record_training
+from certify._policies import record_training, scenarios_in
 from upmdp_gym import Family, Scenarios, make_vec
 from upmdp_gym._arrays import Floats
 from upmdp_gym._layers import step_limit
@@ -19,7 +20,14 @@ from .._agent import Iteration
 from .._run import ITERATION_LIMIT, Run
 from .._search import Criterion
 from .learner import new_learner, train
-from .simulator_settings import COPIES, check_spaces, hyperparameters, is_scaled, network_for
+from .simulator_settings import (
+    COPIES,
+    check_spaces,
+    has_channels_last,
+    hyperparameters,
+    is_scaled,
+    network_for,
+)
 
 _CHECKPOINTS = 10
 _USUAL_LIMIT = 1000  # steps in an episode, if neither the simulator nor the user sets a limit
@@ -61,14 +69,18 @@ class Training:
         self._task, self._algorithm, self._steps, self._rng = task, algorithm, steps, rng
         with closing(task.family._make({} if task.scenarios is None else task.scenarios[0])) as example:
             check_spaces(algorithm, example)
+            self._inner = tuple(scenarios_in(example))
             self._limit = task.limit or (None if step_limit(example) else _USUAL_LIMIT)
             self._length = min(filter(None, (self._limit, step_limit(example))))
             self._settings = hyperparameters(algorithm, steps, example, self._length)
+        self._caveats: tuple[str, ...] = ()  # of the last checkpoint's episodes
         self._best: tuple[Floats, dict[str, Any]] | None = None
 
     def result(self, run: Run) -> Learnt:
         task, seed = self._task, int(self._rng.integers(2**30))
         with closing(self._environment()) as env, run:
+            # A factory's own environments may draw from scenarios too.
+            met = tuple({seen._key: seen for seen in (*scenarios_in(env), *self._inner)}.values())
             learner = new_learner(
                 self._algorithm, network_for(env.observation_space), env, seed, self._settings
             )
@@ -78,13 +90,16 @@ class Training:
         values, weights = self._best
         network.policy.load_state_dict(weights)
         network.num_timesteps = learner.num_timesteps
-        record_training(network, () if task.scenarios is None else (task.scenarios.provenance,))
+        record_training(network, met)
+        for caveat in self._caveats:
+            if isinstance(task.success, str) and task.success in caveat:
+                warnings.warn(f"at the last checkpoint: {caveat}", stacklevel=3)
         value = float(values.min() if task.criterion.maximise else values.max())
         stopped = None if run.stopped == ITERATION_LIMIT else run.stopped
         return Learnt(task.family.name, network, value, tuple(run.history), stopped)
 
     def _environment(self) -> Any:
-        from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+        from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize, VecTransposeImage
 
         task, count = self._task, COPIES[self._algorithm]
         if task.scenarios is None:
@@ -94,7 +109,11 @@ class Training:
         if len({id(env.unwrapped) for env in copies}) < count:
             raise ValueError("training needs several environments: let the factory make a new one each time")
         wrapped = iter([self._as_learnt(env) for env in copies])
-        env = DummyVecEnv([lambda: next(wrapped)] * count)
+        env: Any = DummyVecEnv([lambda: next(wrapped)] * count)
+        if has_channels_last(
+            env.observation_space
+        ):  # first, since a replay buffer reads beneath VecNormalize
+            env = VecTransposeImage(env)
         return VecNormalize(
             env,
             norm_obs=is_scaled(env.observation_space),
@@ -132,7 +151,8 @@ class Training:
         network.policy.load_state_dict(learner.policy.state_dict())
         if (scaler := learner.get_vec_normalize_env()).norm_obs:
             _absorb(network.policy, scaler.obs_rms.mean, np.sqrt(scaler.obs_rms.var + scaler.epsilon))
-        values = certify.play(self._task.family, network, **trial).values
+        evidence = certify.play(self._task.family, network, **trial)
+        values, self._caveats = evidence.values, evidence.caveats
         merit = self._task.criterion.merit
         if self._best is None or merit(values) >= merit(self._best[0]):
             self._best = values, copy.deepcopy(network.policy.state_dict())

@@ -19,9 +19,6 @@ _RARE = 0.01  # a chance of the goal that random play would hardly find
 # then cancels, and the policy stays put. So there this share of the episodes starts anywhere (exploring
 # starts).
 _EXPLORING = 0.5
-_LEAST_FOCUS = (
-    0.2  # for a network: a narrower one fits the few worst scenarios, and loses on others like them
-)
 _AMPLE = 10_000  # steps for each state with a choice, from which PPO learns a table
 _PROBES = 8
 _LONGEST = 10  # times the fewest steps to the goal from the farthest state: where training cuts an episode
@@ -67,18 +64,15 @@ def settings_for(
             learner["gae_lambda"] = 0.5
     elif is_rare:
         environment["spread"] = max(model.spread, _EXPLORING)
-    if algorithm.endswith("PPO"):
-        environment["focus"] = _focus(share, is_table, "spread" in environment)
+    environment["focus"] = _focus(share, is_table)
     return Settings(environment, learner, _reward_scale(model, scenarios, usual), limit == model.horizon)
 
 
-def _focus(share: float | None, is_table: bool, explores: bool) -> float | None:
-    """Only where benchmarks/focus.py shows a gain. Elsewhere it slows what is learnt from all scenarios."""
-    if share is None or share == 1:
+def _focus(share: float | None, is_table: bool) -> float | None:
+    """Only where benchmarks/focus.py shows a gain. A network gains nothing, and may then learn nothing."""
+    if share is None or share == 1 or not is_table:
         return None
-    if is_table:
-        return share / 3  # a wider one settles for a good mean over that share, and a poor quantile
-    return max(share, _LEAST_FOCUS) if explores else None
+    return share / 3  # a wider one settles for a good mean over that share, and a poor quantile
 
 
 def _reward_scale(model: UPMDP, scenarios: Scenarios, usual: float) -> float:

@@ -22,17 +22,21 @@ def check_spaces(algorithm: str, env: gym.Env[Any, Any]) -> None:
             f"{algorithm} needs a mask with each observation, which act() is not given in a simulator: use "
             "PPO, or train your own model on agents.sb3_vec_env(family)"
         )
-    if not all(isinstance(part, _FLAT) for part in _parts(seen)):
+    # In a dict, the library gives every picture a convolutional network.
+    has_thumbnail = isinstance(seen, spaces.Dict) and any(map(_is_thumbnail, _parts(seen)))
+    if has_thumbnail or not all(map(_is_flat, _parts(seen))):
         raise ValueError(
             f"Stable-Baselines3 cannot learn from the observations {seen}: let the factory wrap the "
-            "environment so that they are numbers, as gymnasium.wrappers.FlattenObservation does"
+            "environment in gymnasium.wrappers.FlattenObservation, after FilterObservation for any text"
         )
     taken = {"DQN": (spaces.Discrete,), "SAC": (spaces.Box,)}.get(algorithm, _FLAT)
-    if not isinstance(actions, taken):
-        remedy = "use PPO" if isinstance(actions, _FLAT) else "let the factory flatten them"
+    if not (isinstance(actions, taken) and _is_flat(actions)):
+        remedy = "use PPO" if _is_flat(actions) else "let the factory flatten them"
         raise ValueError(f"{algorithm} cannot take the actions {actions}: {remedy}")
     if isinstance(actions, spaces.Box) and not actions.is_bounded():
         raise ValueError(f"the actions {actions} have no bounds: let the factory set some")
+    if isinstance(actions, spaces.Box) and not is_scaled(actions):
+        raise ValueError(f"the actions {actions} are whole numbers: let the factory make them MultiDiscrete")
     if any(np.any(getattr(space, "start", 0)) for space in (actions, *_parts(seen))):
         raise ValueError("Stable-Baselines3 counts discrete observations and actions from 0: shift them so")
 
@@ -41,13 +45,31 @@ def _parts(space: gym.Space[Any]) -> list[gym.Space[Any]]:
     return list(space.values()) if isinstance(space, spaces.Dict) else [space]
 
 
-def network_for(space: gym.Space[Any]) -> str:
+def _is_flat(space: gym.Space[Any]) -> bool:
+    """Whether the library's networks take it as it is."""
+    if isinstance(space, spaces.Box):
+        return len(space.shape) > 0
+    return isinstance(space, _FLAT) and len(space.shape or ()) <= 1
+
+
+def _is_picture(space: gym.Space[Any]) -> bool:
     from stable_baselines3.common.preprocessing import is_image_space
 
+    return is_image_space(space)
+
+
+def _is_thumbnail(space: gym.Space[Any]) -> bool:
+    return _is_picture(space) and sorted(space.shape or ())[1] < _LEAST_PICTURE
+
+
+def has_channels_last(space: gym.Space[Any]) -> bool:
+    return any(_is_picture(part) and np.argmin(part.shape or ()) != 0 for part in _parts(space))
+
+
+def network_for(space: gym.Space[Any]) -> str:
     if isinstance(space, spaces.Dict):
         return "MultiInputPolicy"
-    is_picture = is_image_space(space) and sorted(space.shape or ())[1] >= _LEAST_PICTURE
-    return "CnnPolicy" if is_picture else "MlpPolicy"
+    return "CnnPolicy" if _is_picture(space) and not _is_thumbnail(space) else "MlpPolicy"
 
 
 def is_scaled(space: gym.Space[Any]) -> bool:

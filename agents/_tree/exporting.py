@@ -61,6 +61,8 @@ def _python(wording: Wording) -> Iterator[str]:
     yield '    """The number of the action to take, given a whole number for each of VARIABLES."""'
     yield "    if set(variables) != set(VARIABLES):"
     yield '        raise TypeError(f"act() takes the variables {VARIABLES}; got {tuple(variables)}")'
+    yield "    if any(value != int(value) for value in variables.values()):"
+    yield '        raise ValueError(f"act() takes whole numbers, not scaled features; got {variables}")'
     yield from [f"    draw = random.randrange({TICKETS})"] * wording.rules.randomises
     for depth, kind, node in wording.outline():
         indent = _INDENT * (depth + 1)

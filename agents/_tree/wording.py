@@ -53,13 +53,15 @@ class Wording:
             for action, count in self.lottery(leaf)
         ]
 
-    def action(self, leaf: int, action: int) -> str:
-        """In some models, the name of an action's number depends on the state."""
+    def action(self, leaf: int | None, action: int) -> str:
+        """Its name in a leaf's states, or in all. In some models, a number's name depends on the state."""
         model = self.model
         if model._dynamics.local_names is None:
             return quoted(model.action_names[action])
         names, index = model._dynamics.local_names
-        chooses = (self.reached == leaf) & model.action_mask[:, action] & (model.action_mask.sum(axis=1) > 1)
+        chooses = model.action_mask[:, action] & (model.action_mask.sum(axis=1) > 1)
+        if leaf is not None:
+            chooses &= self.reached == leaf
         used = np.unique(index[chooses, action])
         if len(used) == 1:
             return quoted(names[used[0]])
@@ -81,7 +83,10 @@ class Wording:
     def notes(self) -> list[str]:
         """What the rules leave unsaid."""
         running = ~(self.model.goal | self.model.avoid)
-        return [DISABLED] if (self.drawn & ~self.model.action_mask)[running].any() else []
+        if not (self.drawn & ~self.model.action_mask)[running].any():
+            return []
+        order = ", ".join(self.action(None, action) for action in range(self.model.n_actions))
+        return [f"{DISABLED} The order is: {order}."]
 
     def text(self) -> str:
         lines = []

@@ -107,7 +107,8 @@ class Predictor(Actor):
     def misgivings(self, env: gym.Env[Any, Any], seen: list[Floats]) -> tuple[str | None, tuple[str, ...]]:
         if inherits(self._predictor, "BasePolicy"):
             return None, (
-                "This is a model's bare network, so it gets no VecNormalize or frame stack: pass the model.",
+                "This is a model's bare network, so it gets no VecNormalize or frame stack, and nothing "
+                "keeps it from its training scenarios: pass the model.",
             )
         if self._masked and not env.has_wrapper_attr("action_masks"):
             return None, (

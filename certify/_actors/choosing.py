@@ -44,6 +44,8 @@ def actor_for(given: Any, env: Any = None, *, batched: bool = False, stochastic:
             "predict returns an action and a state: pass the model itself, with stochastic=True if it is to "
             "draw"
         )
+    if inspect.ismethod(given) and given.__name__ == "predict" and inherits(given.__self__, "Agent"):
+        raise ValueError("predict returns actions and a state: pass the agent itself")
     if _holds_network(given) and _plays_its_policy(given):
         if stochastic:
             raise ValueError("this agent acts greedily: to let its network draw, pass agent.policy instead")

@@ -13,7 +13,7 @@ from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._envs import take_apart
 from upmdp_gym._layers import inherits, layers, library_name, vector_layers
 
-from .._policies import scenarios_in, training_of
+from .._policies import is_record_whole, recorded_training, scenarios_in, training_of
 from .actor import Predictor
 from .trained import (
     NORMALISED,
@@ -121,6 +121,11 @@ class Network(Predictor):
             caveats += (
                 "The model's SubprocVecEnv is closed, so its wrappers and scenarios cannot be read. This "
                 "takes it that the model needs no other wrapper, and has not seen these scenarios.",
+            )
+        if recorded_training(self._predictor) and not is_record_whole(self._predictor):
+            caveats += (
+                "The model has learnt again since its training scenarios were recorded. This takes it that "
+                "it has not seen these scenarios since.",
             )
         if missing := sorted(self._expected - active_wrappers(env)):
             caveats += (f"The model was trained through {', '.join(missing)}, and is played without.",)

@@ -50,7 +50,7 @@ class Probe:
         counted = "has no time limit" if self.horizon is None else f"counts {self.horizon:,} steps"
         return (
             f"The value {counted}, but the environment truncates an episode after {self.limit:,} "
-            f"steps. With that limit the {what} would be about "
+            f"steps. With that time limit the {what} would be about "
             f"{format_threshold(float(f'{lowered:.3g}'), True)}, judging by {len(self.shares)} of the "
             f"scenarios. To certify what is played, give the model horizon={self.limit}.",
         )

@@ -142,7 +142,8 @@ def _memories(policy: Controller, kept: Ints, states: Ints) -> Ints:
         raise ValueError(
             f"in its model, action {action} cannot lead from state {state} to state {states[place]}. "
             "This policy's memory must see every step: do not use SkipForced, and call reset() before "
-            "each episode, or pass episode_start to predict() with its first observation"
+            "each episode, or pass episode_start to predict() with its first observation. A vector "
+            "environment must have autoreset_mode='SameStep'"
         )
     return np.where(kept == _FRESH, policy._memory.start, policy._memory.after(memories, keys))
 

@@ -29,9 +29,9 @@ class FamilyEnv(gym.Env[Any, Any]):
         Each reset draws evenly from this set. By default it draws from the distribution.
     focus : float, optional
         A share in (0, 1], such as 0.2, to train for the worst environments. Four resets in five then draw
-        from that share of `scenarios` whose last 50 or so returns, without shaping, are worst. A reset
-        with a seed forgets the returns, so seed only the first. Such episodes are no fair sample: never
-        certify from their logs.
+        from that share of `scenarios` whose last 50 or so returns are lowest; so let the factory negate a
+        cost. A reset with a seed forgets the returns, so seed only the first. Such episodes are no fair
+        sample: never certify from their logs.
     parameters : dict or array, optional
         One scenario for every episode, in place of `scenarios`.
 

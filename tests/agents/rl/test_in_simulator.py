@@ -112,6 +112,76 @@ def test_every_form_of_it_remembers_its_scenarios(fitted, tmp_path):
         assert ":serialized:" not in json.dumps(json.loads(archive.read("data"))["upmdp_training"])
 
 
+def test_it_remembers_the_scenarios_that_a_factory_holds():
+    family = dials()
+    train = family.sample(10, seed=0)
+    agent = agents.RL("A2C", steps=16, seed=0).fit(lambda: upmdp_gym.make(family, scenarios=train), None)
+    with pytest.raises(ValueError, match="fitted on 10 of these"):
+        certify.play(family, agent, train)
+
+
+def test_where_its_record_is_out_of_date_or_reach_a_caveat_says_so(fitted, tmp_path):
+    family, _, agent = fitted
+    more = family.sample(10, seed=5)
+    assert "training scenarios" in certify.play(family, agent.policy.policy, more).caveats[0]
+    agent.policy.save(tmp_path / "policy.zip")
+    further = sb3.PPO.load(tmp_path / "policy.zip", agents.sb3_vec_env(family, scenarios=more))
+    further.learn(1).save(tmp_path / "policy.zip")
+    assert "has learnt again" in certify.play(family, sb3.PPO.load(tmp_path / "policy.zip"), more).caveats[0]
+
+
+class Shown(gym.Env):
+    def __init__(self, seen, actions):
+        self.observation_space, self.action_space = seen, actions
+
+    def reset(self, *, seed=None, options=None):
+        self.observation_space.seed(seed)
+        return self.observation_space.sample(), {}
+
+    def step(self, action):
+        assert self.action_space.contains(action)
+        return self.observation_space.sample(), 0.0, True, False, {}
+
+
+def picture(size):
+    return gym.spaces.Box(0, 255, (size, size, 3), np.uint8)
+
+
+TWO = gym.spaces.Discrete(2)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "seen", "actions"),
+    [
+        ("DQN", picture(7), TWO),
+        ("A2C", gym.spaces.Dict(image=picture(36), side=TWO), gym.spaces.MultiDiscrete([2, 3])),
+        ("SAC", gym.spaces.Dict(place=Dial.observation_space), Dial.action_space),
+    ],
+)
+def test_other_spaces(algorithm, seen, actions):
+    agent = agents.RL(algorithm, steps=32, seed=0).fit(lambda: Shown(seen, actions), None)
+    assert actions.contains(agent.act(seen.sample()))
+
+
+@pytest.mark.parametrize(
+    ("seen", "actions"),
+    [
+        (gym.spaces.Dict(image=picture(7)), TWO),
+        (gym.spaces.Box(0, 1, ()), TWO),
+        (TWO, gym.spaces.MultiDiscrete([[2, 2], [2, 2]])),
+        (TWO, gym.spaces.Box(0, 5, (1,), np.int64)),
+    ],
+)
+def test_spaces_that_the_library_cannot_take(seen, actions):
+    with pytest.raises(ValueError, match="let the factory"):
+        agents.RL().fit(lambda: Shown(seen, actions), None)
+
+
+def test_a_success_that_is_never_reported():
+    with pytest.warns(UserWarning, match="No episode had is_sucess"):
+        agents.RL("A2C", steps=16).fit(lambda: Shown(TWO, TWO), None, success="is_sucess")
+
+
 def test_checkpoints_play_other_episodes_than_a_certificate_with_the_same_seed():
     seeds = []
 
@@ -153,6 +223,8 @@ def test_what_it_refuses(fitted, toy, tmp_path):
         "has no parameters": lambda: agents.RL().fit("CartPole-v1", train),
         "continuous actions": lambda: agents.RL("SAC").fit(toy, toy.sample(5, seed=0)),
         "success is for a simulator": lambda: agents.RL().fit(toy, toy.sample(5, seed=0), success=1),
+        "makes its own environments": lambda: agents.RL().fit(upmdp_gym.make(family), train),
+        "pass the agent itself": lambda: certify.play(family, agent.predict, episodes=5),
         "use agents.RL": lambda: agents.QLearning().fit(family, train),
     }.items():
         with pytest.raises(ValueError, match=cause):

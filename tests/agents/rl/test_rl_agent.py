@@ -49,15 +49,16 @@ def test_it_meets_only_its_scenarios_and_keeps_its_best(algorithm, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("Toy", ("index", False, False)),
-        ("Drone", ("index", True, False)),
-        ("UAV-uniform", ("features", True, True)),
+        ("Toy", ("index", None, False)),
+        ("Drone", ("index", "shaping", False)),
+        ("UAV-uniform", ("features", "spread", True)),
     ],
 )
 def test_settings_follow_the_structure(name, expected):
     model = upmdp_gym.load(name)
     chosen = settings_for(model, model.sample(2, seed=0), "PPO", 1000, None).environment
-    assert (chosen["observation"], "spread" in chosen, chosen["skip_forced"]) == expected
+    help_ = next((name for name in ("shaping", "spread") if name in chosen), None)
+    assert (chosen["observation"], help_, chosen["skip_forced"]) == expected
 
 
 def test_a_time_limit(toy):
@@ -80,3 +81,21 @@ def test_without_the_extra(monkeypatch, tmp_path):
     for arguments in ["solve", "Toy", "--agent", "ppo"], ["baselines", "--out", str(tmp_path)]:
         result = CliRunner().invoke(main, arguments)
         assert result.exit_code == 2 and "upmdp-gym[rl]" in result.output
+
+
+def test_random_starts_in_training_leave_the_model_that_is_valued_alone():
+    model = upmdp_gym.load("UAV-uniform")
+    train = model.sample(2, seed=0)
+    agent = agents.RL(steps=1, seed=0).fit(model, train)
+    assert agent.value == pytest.approx(certify.evaluate(model, agent, train).min(), abs=1e-8)
+    assert agent.value < 1e-5 < certify.evaluate(model.replace(spread=0.5), agent, train).min()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "least"), [("UAV-uniform", 0.18), ("lake", 0.55)])
+def test_ppo_learns_within_two_million_steps(name, least):
+    from benchmarks.focus import task
+
+    model, risk = task(name)
+    agent = agents.RL(steps=2_000_000, seed=0, risk=risk).fit(model, model.sample(200, seed=0))
+    assert certify.holdout(model, agent, model.sample(2000, seed=1), risk=risk).threshold >= least

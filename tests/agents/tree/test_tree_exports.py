@@ -123,6 +123,8 @@ def test_a_fitted_tree(tmp_path, name, leaves):
     exec((tmp_path / "p.py").read_text(encoding="utf-8"), names := {})
     with pytest.raises(TypeError, match="takes the variables"):
         names["act"](typo=1, **dict.fromkeys(model.variables, 0))
+    with pytest.raises(ValueError, match="whole numbers"):
+        names["act"](**dict.fromkeys(model.variables, 0.5))
     with pytest.raises(ValueError, match=r"ends in \.py, \.c or \.dot"):
         tree.export(tmp_path / "p.npz")
 
@@ -138,3 +140,21 @@ def test_an_action_whose_name_depends_on_the_state():
     tree = regression_tree(model.valuations, np.eye(2)[[0, 1, 1, 1]], np.ones(4), 2)
     text = Wording(model, rulebook(tree, np.array([[0.25, 0.75], [0, 1]]))).text()
     assert text == "if x <= 0:\n    stay 25%, walk 75%\nelse:\n    action 1 (walk or run)"
+
+
+def test_the_rules_give_the_order_in_which_a_disabled_action_is_replaced():
+    builder = upmdp_gym.ModelBuilder(variables=["x"])
+    for x, actions in enumerate([("walk", "crawl", "run"), ("crawl", "walk")]):
+        for action in actions:
+            builder.add(x, action, {x + 1: 1})
+    model = builder.build(start=0, goal=[2])
+    run = np.eye(3)[[model.action_names.index("run")]]
+    text = Wording(
+        model, rulebook(regression_tree(model.valuations, run[[0] * 3], np.ones(3), 1), run)
+    ).text()
+    order = text.rpartition("The order is: ")[2].rstrip(".").split(", ")
+    env = upmdp_gym.make(model)
+    env.reset(seed=0)
+    env.step(0)
+    enabled = [name for name, on in zip(model.action_names, env.unwrapped.action_masks(), strict=True) if on]
+    assert text.startswith("run\n") and order == list(model.action_names) and order[0] == enabled[0]

@@ -3,6 +3,7 @@
 import ast
 import ctypes
 import re
+import shutil
 import subprocess
 from dataclasses import replace
 from types import SimpleNamespace
@@ -72,6 +73,9 @@ def check_dot(path, leaves):
     statement = r"    (n\d+ \[shape=\w+, |n\d+ -> n\d+ \[)label=S\];\n"
     assert re.fullmatch(rf"digraph policy {{\n    graph \[ordering=out, label=S\];\n({statement})+}}\n", bare)
     assert (bare.count("ellipse"), bare.count("->")) == (leaves, 2 * leaves - 2)
+    if shutil.which("dot"):  # Graphviz itself, where it is installed
+        drawn = subprocess.run(["dot", "-Tsvg", path], check=True, capture_output=True).stdout
+        assert drawn.count(b"<ellipse") == leaves
 
 
 def odd_model(rng, variables, names):

@@ -15,6 +15,7 @@ from upmdp_gym import UPMDP, Family, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole, within
 from upmdp_gym._envs import ModelLike, StateReader, model_of
+from upmdp_gym._model import as_fitted
 from upmdp_gym._scenarios import ScenariosLike
 
 
@@ -173,7 +174,7 @@ class Agent(ABC):
             )
         model = model_of(model)
         scenarios = nonempty(model, scenarios)
-        solution = self._solve(*model._as_fitted(scenarios))
+        solution = self._solve(*as_fitted(model, scenarios))
         policy = fitted(solution.policy, model, scenarios)
         player = seeded_player(policy, self.seed)
         leakage = self._leakage(model, scenarios)
@@ -343,3 +344,13 @@ def _unfair(scenarios: Scenarios, independent: bool) -> str | None:
         return check_independent(scenarios, independent=independent)
     except ValueError as error:
         return str(error)
+
+
+def fit_of(agent: Agent) -> Fit:
+    """Its last fit. Raises ValueError if it has none."""
+    return agent._fit
+
+
+def watch_checkpoints(agent: Agent, watch: Callable[[int, Policy], None]) -> None:
+    """Has a learner call `watch` at each checkpoint, with its steps and its best policy so far."""
+    agent._on_checkpoint = watch

@@ -13,7 +13,7 @@ from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Ints
 from upmdp_gym._checks import one_of
-from upmdp_gym._scenarios import ScenariosLike
+from upmdp_gym._scenarios import ScenariosLike, part_of
 
 from ._agent import Agent, Fit, Solution, valued
 from ._run import Run
@@ -127,7 +127,7 @@ class Nominal(Agent):
         reason = None
         if self.at == "first" and scenarios.origin.seed is None:
             reason = "a table may be sorted, so its first row is not known to be independent of the others"
-        return scenarios._take(slice(place, place + 1)), np.delete(every, place), reason
+        return part_of(scenarios, slice(place, place + 1)), np.delete(every, place), reason
 
     def _leakage(self, model: UPMDP, scenarios: Scenarios) -> str | None:
         return None if isinstance(self.at, str) else _dependence(model, model.scenarios(self.at), scenarios)
@@ -141,7 +141,7 @@ class Nominal(Agent):
             return certificate_for(model, fit.scenarios, beta=beta, reason=reason, **fields)
         values, errors = solution.values[counted], solution.errors[counted]
         rule = Rule.choose(len(counted), beta)
-        return rule.certificate(model, fit.scenarios._take(counted), values, errors, reason=reason)
+        return rule.certificate(model, part_of(fit.scenarios, counted), values, errors, reason=reason)
 
 
 def _dependence(model: UPMDP, point: Scenarios, scenarios: Scenarios) -> str | None:

@@ -13,6 +13,8 @@ import numpy as np
 from certify import evaluate
 from certify._engine import optimal_actions
 from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._model import dynamics_of
+from upmdp_gym._scenarios import part_of
 
 _WORTH_TIMING = 10**9  # steps times transitions times scenarios
 _FIRST, _GROWTH = 256, 4  # the horizons that are timed
@@ -24,9 +26,9 @@ def warn_if_slow(model: UPMDP, scenarios: Scenarios, time_limit: float | None, t
     horizon, n = model.horizon or 0, len(scenarios)
     if time_limit is None or horizon <= _FIRST * _GROWTH:
         return
-    if horizon * len(model._dynamics.successors) * n < _WORTH_TIMING:
+    if horizon * len(dynamics_of(model).successors) * n < _WORTH_TIMING:
         return
-    few = scenarios._take(slice(_TIMED * (threads or 1)))
+    few = part_of(scenarios, slice(_TIMED * (threads or 1)))
     with suppress(ArithmeticError):
         seconds = max(_seconds(model, policy, few, threads) for policy in _policies(model, few))
         if (total := seconds * n / len(few)) > time_limit:
@@ -42,7 +44,7 @@ def warn_if_slow(model: UPMDP, scenarios: Scenarios, time_limit: float | None, t
 def _policies(model: UPMDP, few: Scenarios) -> Iterator[np.ndarray]:
     """A valuation ends when the runs do, and either of these may have the longer runs."""
     yield model.action_mask / model.action_mask.sum(axis=1, keepdims=True)
-    yield optimal_actions(model.replace(horizon=_FIRST), few._take(slice(1)))
+    yield optimal_actions(model.replace(horizon=_FIRST), part_of(few, slice(1)))
 
 
 def _seconds(model: UPMDP, policy: np.ndarray, few: Scenarios, threads: int | None) -> float:

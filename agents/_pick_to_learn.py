@@ -18,6 +18,8 @@ from certify._values import TOLERANCE, bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import whole
+from upmdp_gym._model import dynamics_of
+from upmdp_gym._scenarios import in_memory, part_of
 
 from ._agent import Agent, Fit, Solution
 from ._run import INTERRUPTED, ITERATION_LIMIT, Run
@@ -112,7 +114,7 @@ class PickToLearn(Wrapper):
             scenarios.values + 0.0, axis=0, return_index=True, return_inverse=True
         )
         copies = copies.ravel()  # a column in NumPy 2.0.0
-        distinct = scenarios._take(positions)._held()
+        distinct = in_memory(part_of(scenarios, positions))
         fits: dict[bytes, Policy] = {}
         cuts: list[str] = []
 
@@ -133,7 +135,7 @@ class PickToLearn(Wrapper):
                 # The policy is found again. The other rounds' policies only serve to repeat the picks.
                 del fits[distinct.values[list(picks[: best.number])].tobytes()]
                 subset = np.sort(picks)
-                *_, (_, (again, repicked)) = self._rounds(model, distinct._take(subset), refit)
+                *_, (_, (again, repicked)) = self._rounds(model, part_of(distinct, subset), refit)
                 repeated = (
                     tuple(subset[list(repicked)]) == picks
                     and again.score == best.score
@@ -214,7 +216,7 @@ class _Ranking:
         for index in among[np.lexsort((among, self._floors[among]))].tolist():
             if (self._floors[index], index) >= best:
                 break
-            alone = bracketed(self._model, self._policy, self._scenarios._take(slice(index, index + 1)))
+            alone = bracketed(self._model, self._policy, part_of(self._scenarios, slice(index, index + 1)))
             best = min(best, (_sign(self._model) * float(safe_values(self._model, *alone)[0]), index))
         return best
 
@@ -232,7 +234,7 @@ def _same(model: UPMDP, first: Policy, second: Policy) -> bool:
     (one, first), (other, second) = unfolded(model, first), unfolded(model, second)
     ours, theirs = mixture(one, first), mixture(other, second)
     return (
-        np.array_equal(one._dynamics.successors, other._dynamics.successors)
+        np.array_equal(dynamics_of(one).successors, dynamics_of(other).successors)
         and len(ours) == len(theirs)
         and all(a[0] == b[0] and np.array_equal(a[1], b[1]) for a, b in zip(ours, theirs, strict=True))
     )

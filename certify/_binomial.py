@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 
+MOST_TRIALS = 10**9  # the greatest n that a risk bound takes
 _ROUNDING = 16 * sys.float_info.epsilon
 
 

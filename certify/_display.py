@@ -1,7 +1,8 @@
-"""How results show in a notebook."""
+"""How results show: in a notebook, or as a sentence."""
 
 from dataclasses import dataclass
 from html import escape
+from typing import Protocol
 
 # The text takes the page's colour and the tints are translucent, so that any theme suits them.
 _FRAME = "border-left:4px solid {};padding:0.2em 0.9em;max-width:52em;line-height:1.45;overflow-wrap:anywhere"
@@ -43,6 +44,23 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return self._card().html(type(self).__name__)
+
+
+class Statement(Protocol):
+    """A result that is one sentence, and its caveats."""
+
+    @property
+    def _sentence(self) -> str: ...
+
+
+def card_of(result: Displayed) -> Card:
+    """What a notebook shows of it."""
+    return result._card()
+
+
+def sentence_of(statement: Statement) -> str:
+    """What it prints as, without the caveats."""
+    return statement._sentence
 
 
 def _line(label: str, text: str, style: str = _LINE) -> str:

@@ -17,11 +17,9 @@ import numpy as np
 
 from upmdp_gym._checks import whole, within
 
-from ._binomial import log_choose, log_error, log_mass, log_tails, rounding
+from ._binomial import MOST_TRIALS, log_choose, log_error, log_mass, log_tails, rounding
 
 __all__ = ["compression", "degenerate", "holdout", "most_discards", "two_sided"]
-
-_MOST = 10**9
 
 
 def holdout(n: int, k: int, beta: float) -> float:
@@ -234,8 +232,8 @@ def compression(n: int, k: int, beta: float) -> float:
 
 def _checked(n: int, k: int, beta: float) -> tuple[int, int, float]:
     n, k = whole("n", n, 1), whole("k", k)
-    if n > _MOST:
-        raise ValueError(f"n must be at most {_MOST:,}; got {n:,}")
+    if n > MOST_TRIALS:
+        raise ValueError(f"n must be at most {MOST_TRIALS:,}; got {n:,}")
     if k > n:
         raise ValueError(f"k counts some of the n = {n:,} scenarios, so it cannot be {k:,}")
     return n, k, within("beta", beta, 0, 1)

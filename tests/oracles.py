@@ -10,6 +10,7 @@ from scipy import optimize, sparse
 from scipy.sparse import csgraph, linalg
 
 import upmdp_gym
+from upmdp_gym._model import expression_column
 
 
 def random_model(rng, n, *, actions=3, width=3, parameters=4, signed=False, **settings):
@@ -75,7 +76,9 @@ def uniform_policy(model):
 def step_rewards(model, scenario):
     """(S, A), or None for a probability."""
     reward = model._objective.reward
-    return None if reward is None else model._column(scenario)[reward].reshape(model.action_mask.shape)
+    if reward is None:
+        return None
+    return expression_column(model, scenario)[reward].reshape(model.action_mask.shape)
 
 
 def _reaching(matrix, targets):

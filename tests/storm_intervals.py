@@ -4,6 +4,8 @@ import numpy as np
 import stormpy
 from scipy import sparse
 
+from upmdp_gym._model import expression_table
+
 
 def interval_model(model, scenarios):
     """For an undiscounted probability. The goal and the avoid set become absorbing."""
@@ -14,7 +16,7 @@ def interval_model(model, scenarios):
         (np.ones(len(term)), (term, dynamics.expressions)), (len(keys), len(dynamics.table))
     )
     low, high = np.ones(len(keys)), np.zeros(len(keys))
-    for column in model._table(scenarios).T:
+    for column in expression_table(model, scenarios).T:
         p = np.minimum(sums @ column, 1)
         low, high = np.minimum(low, p), np.maximum(high, p)
     starts = np.searchsorted(keys, np.arange(n * model.n_actions + 1) * n).tolist()

@@ -136,12 +136,15 @@ def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = 
     """
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+    from certify._certificates import first_certificate
+
     ax, n = axes(ax), max(1, int(curve.risks.searchsorted(1.0)))  # a risk of 1 promises nothing
     # Each step lasts until the next one kept, so leaving some out only understates the guarantee.
     kept = np.arange(n) if n <= _STEPS else np.unique(np.geomspace(1, n, _STEPS).round().astype(int)) - 1
     risks = np.append(curve.risks[kept], 1.0)
     thresholds = np.append(curve.thresholds[kept], curve.thresholds[n - 1])
-    quantity = quantity_of(curve._first)
+    first = first_certificate(curve)
+    quantity = quantity_of(first)
     name = named(label, f"guaranteed {quantity}", int(np.isinf(curve.thresholds).sum()))
     name += "" if curve.rigorous else " (not rigorous)"
     ax.set_xscale("log")
@@ -151,7 +154,7 @@ def risk_curve(curve: RiskCurve, *, label: str | None = None, ax: Axes | None = 
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if risks[0] > 0.002 else (1,)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda risk, _: f"{100 * risk:g}%"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    units = "single episodes" if is_of_episodes(curve._first) else "environments"
+    units = "single episodes" if is_of_episodes(first) else "environments"
     ax.set_xlabel(f"risk: share of {units} that may do worse")
     ax.set_ylabel("threshold" if quantity == "value" else f"threshold on the\n{quantity}")
     return legend(ax)

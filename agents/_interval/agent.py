@@ -12,6 +12,8 @@ from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import within
+from upmdp_gym._model import as_fitted
+from upmdp_gym._scenarios import part_of
 
 from .._agent import Agent, Fit, Solution
 from .._pace import warn_if_slow
@@ -157,8 +159,8 @@ class IntervalMDP(Agent):
 
     def _reproduces(self, fit: Fit, support: Ints, threshold: float) -> bool:
         """Whether the method, run on `support` alone, gives the same policy and threshold."""
-        solved, (model, scenarios) = _solved(fit), fit.model._as_fitted(fit.scenarios)
-        scenarios = scenarios._take(support)
+        solved, (model, scenarios) = _solved(fit), as_fitted(fit.model, fit.scenarios)
+        scenarios = part_of(scenarios, support)
         spans = ranges(model, scenarios)
         *_, again = outcomes(model, spans, solved.tolerance)
         again = with_ties_broken(model, spans, again, solved.tolerance)

@@ -8,6 +8,7 @@ import numpy as np
 from certify._engine import ROUNDOFF, Chain, Ranges, RobustInduction, actions_of, brackets, compiled, game_of
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Ints
+from upmdp_gym._model import objective_of, widest_range
 
 TOLERANCE = 1e-6
 
@@ -44,7 +45,7 @@ def outcomes(
     if needs_induction(model, spans):
         yield _best_rule(model, spans, tolerance, in_time)
         return
-    game = game_of(spans, model._objective.seeks_more)
+    game = game_of(spans, objective_of(model).seeks_more)
     chain = game.system
     assert isinstance(chain, Chain)
     for picks, lower, upper in brackets(game, chain, tolerance, in_time):
@@ -54,7 +55,7 @@ def outcomes(
 
 
 def _outcome(model: UPMDP, spans: Ranges, choices: Ints, lower: float, upper: float) -> Outcome:
-    if model._objective.complement:
+    if objective_of(model).complement:
         lower, upper = max(0.0, 1 - upper - ROUNDOFF), min(1.0, 1 - lower + ROUNDOFF)
     return Outcome(actions_of(model, spans.system, choices), lower, upper)
 
@@ -65,13 +66,13 @@ def needs_induction(model: UPMDP, spans: Ranges) -> bool:
 
 
 def induction_for(model: UPMDP, spans: Ranges, tolerance: float) -> RobustInduction:
-    direction, final = 1.0 if model._objective.seeks_more else -1.0, compiled(model).final
+    direction, final = 1.0 if objective_of(model).seeks_more else -1.0, compiled(model).final
     return RobustInduction(spans.system, spans.low, spans.high, direction, model.horizon, final, tolerance)
 
 
 def _best_rule(model: UPMDP, spans: Ranges, tolerance: float, in_time: Callable[[], bool]) -> Outcome:
     """Backward induction has a rule for each number of steps left. This is the best to keep throughout."""
-    induction, sign = induction_for(model, spans, tolerance), 1 if model._objective.seeks_more else -1
+    induction, sign = induction_for(model, spans, tolerance), 1 if objective_of(model).seeks_more else -1
     found = []
     for picks in induction.rules():
         weights = np.bincount(picks[picks >= 0], minlength=spans.system.n_choices).astype(np.float64)
@@ -79,5 +80,5 @@ def _best_rule(model: UPMDP, spans: Ranges, tolerance: float, in_time: Callable[
         if not in_time():
             break
     value, error, choices = max(found, key=lambda rule: sign * rule[0])
-    low, high = model._range
+    low, high = widest_range(model)
     return _outcome(model, spans, choices, max(low, value - error), min(high, value + error))

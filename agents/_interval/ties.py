@@ -17,6 +17,7 @@ from certify._engine import (
 )
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Ints
+from upmdp_gym._model import objective_of
 
 from .solving import TOLERANCE, Outcome, induction_for, needs_induction, outcomes
 
@@ -81,7 +82,7 @@ def _against_nature(
     in_time: Callable[[], bool],
 ) -> float:
     """A value that `actions` are proven to attain. The search for one ends near the `outcome`'s."""
-    system, objective = spans.system, model._objective
+    system, objective = spans.system, objective_of(model)
     states, chosen = np.divmod(system.source, model.n_actions)
     played, direction = actions[states] == chosen, 1.0 if objective.seeks_more else -1.0
     if needs_induction(model, spans):

@@ -6,6 +6,7 @@ import numpy as np
 
 from certify._engine import allowed_actions, sensitivity_of
 from upmdp_gym._arrays import Bools, Floats, Ints, owners
+from upmdp_gym._model import objective_of
 
 from .games import scattered
 from .pool import Pool
@@ -42,7 +43,7 @@ class Ascent:
         except ArithmeticError:
             return gains, better
         slopes = np.nan_to_num(gradient.advantage, posinf=0, neginf=0)
-        slopes *= 1 if self._model._objective.seeks_more else -1
+        slopes *= 1 if objective_of(self._model).seeks_more else -1
         slopes = np.where(allowed[self._state, self._action], slopes - slopes[chosen][self._owner], 0)
         best = np.flatnonzero(
             (slopes > 0) & (slopes == np.maximum.reduceat(slopes, self._starts)[self._owner])

@@ -11,6 +11,7 @@ import numpy as np
 from certify._engine import optimal_actions, optimum_problem
 from certify._values import TOLERANCE, solve_problem
 from upmdp_gym._arrays import Bools, Floats, Ints
+from upmdp_gym._scenarios import part_of
 
 from .ascent import Ascent
 from .enumeration import DeterministicPolicies
@@ -63,7 +64,8 @@ class BranchAndBound:
                 self._closed = max(self._closed, bound)
                 return
             deciding = hopes.argmin() if self._shares is None else self._shares.argmax()
-            actions = optimal_actions(model, self._pool.scenarios._take(np.array([deciding])), ROUGH, allowed)
+            scenario = part_of(self._pool.scenarios, np.array([deciding]))
+            actions = optimal_actions(model, scenario, ROUGH, allowed)
             scores = self._tried(actions)
             if not len(self._policies.forks(actions, allowed)):
                 bound = min(bound, self._merit(scores))
@@ -96,7 +98,7 @@ class BranchAndBound:
     def _relaxed(self, allowed: Bools) -> Floats:
         pool = self._pool
         problem = optimum_problem(pool.model, allowed)
-        watched = pool.scenarios._take(self._watched)
+        watched = part_of(pool.scenarios, self._watched)
         return self._spread(*solve_problem(pool.model, problem, watched, TOLERANCE, pool.threads))
 
     def _tried(self, actions: Ints) -> Floats:

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from certify._engine import compiled, cut
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Ints, gather
+from upmdp_gym._model import dynamics_of
 
 
 class DeterministicPolicies:
@@ -44,7 +45,7 @@ class DeterministicPolicies:
 
         Each is found from an earlier one, by the first fork at which it departs from it.
         """
-        mask, first = self.model.action_mask, self.model._dynamics.first_action
+        mask, first = self.model.action_mask, dynamics_of(self.model).first_action
         nothing = np.empty(0, dtype=np.int64)
         listing, settled = Listing(first), [(nothing, nothing)]
         for actions, parts in zip(listing, settled, strict=False):  # both grow on the way

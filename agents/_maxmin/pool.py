@@ -14,6 +14,8 @@ from certify._policies import as_played
 from certify._values import bracketed, bracketed_optimum
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._model import dynamics_of, widest_range
+from upmdp_gym._scenarios import part_of
 
 from .._interval import interval_policies
 from .._run import Run
@@ -48,7 +50,8 @@ class Pool:
 
     def __init__(self, model: UPMDP, scenarios: Scenarios, threads: int | None) -> None:
         self.model, self.scenarios, self.threads, self.sign = model, scenarios, threads, sign_of(model)
-        self.upper_bound = model._range[1] if model.maximise else 0.0 - model._range[0]
+        low, high = widest_range(model)
+        self.upper_bound = high if model.maximise else 0.0 - low
         self.complete = False  # whether it holds every policy
         self._entries: list[tuple[Ints, Floats, Floats]] = []
         self._places: dict[bytes, int] = {}
@@ -71,7 +74,7 @@ class Pool:
 
     def value(self, policy: Any, among: Ints | None = None) -> tuple[Floats, Floats]:
         """Any policy's values and their errors."""
-        scenarios = self.scenarios if among is None else self.scenarios._take(among)
+        scenarios = self.scenarios if among is None else part_of(self.scenarios, among)
         return bracketed(self.model, policy, scenarios, threads=self.threads)
 
     def add(self, actions: Ints) -> Floats | None:
@@ -104,15 +107,15 @@ class Pool:
                 self.add(as_played(self.model, DeterministicPolicy(actions)))
         self.add_best_for(central(self.model, self.scenarios))
         if not len(self):
-            first = self.model._dynamics.first_action
+            first = dynamics_of(self.model).first_action
             self._entries.append((first, *self.value(first)))
-        self.add_best_for(self.scenarios._take(self.scores.max(axis=0).argmin(keepdims=True)))
+        self.add_best_for(part_of(self.scenarios, self.scores.max(axis=0).argmin(keepdims=True)))
         scores = self.scores
         run.record(self.sign * scores[scores.min(axis=1).argmax()])
         attained = scores.max(axis=0)
         left = np.argsort(attained, kind="stable")[:_MOST_OPTIMA]
         while len(left):
-            hardest, left = self.scenarios._take(left[:_AT_ONCE]), left[_AT_ONCE:]
+            hardest, left = part_of(self.scenarios, left[:_AT_ONCE]), left[_AT_ONCE:]
             with suppress(PrecisionError):
                 optima = at_most(self.model, *bracketed_optimum(self.model, hardest, threads=self.threads))
                 self.tighten(optima.min())

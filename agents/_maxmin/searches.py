@@ -12,6 +12,8 @@ import numpy as np
 
 from certify._engine import optimal_actions
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._model import dynamics_of
+from upmdp_gym._scenarios import part_of
 
 from .._run import Run
 from .._search import Criterion, PolicySpace, as_table, multistart
@@ -63,7 +65,7 @@ def double_oracle(
         if any(games.against(shares, found[None])[0] > goal for found in responses):
             continue
         tree, size = BranchAndBound(policies, pool, ascent, shares), len(pool)
-        for _ in range(min(_PROOF_NODES, _PROOF_WORK // len(pool.model._dynamics.successors))):
+        for _ in range(min(_PROOF_NODES, _PROOF_WORK // len(dynamics_of(pool.model).successors))):
             if tree.finished or tree.best > goal or not run.in_time():
                 break
             tree.step()
@@ -141,7 +143,7 @@ def _responses(
         count = min(_RESTARTS, int(np.count_nonzero(shares)))
         for scenario in rng.choice(len(shares), count, replace=False, p=shares):
             with suppress(ArithmeticError):
-                yield optimal_actions(pool.model, pool.scenarios._take(np.array([scenario])), ROUGH)
+                yield optimal_actions(pool.model, part_of(pool.scenarios, np.array([scenario])), ROUGH)
 
     def merit(reached: Floats) -> tuple[float, Floats]:
         return float(reached @ slopes[among]), slopes[among]

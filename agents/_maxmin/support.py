@@ -13,6 +13,7 @@ import numpy as np
 from certify import Policy
 from upmdp_gym import Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._scenarios import part_of
 
 from .pool import Pool, at_least
 
@@ -28,7 +29,7 @@ class Reproduced:
 
 def ordered(scenarios: Scenarios, subset: Ints) -> Ints:
     """`subset` in the order of its scenarios' values, so that their positions cannot affect a result."""
-    values = scenarios._take(subset).values
+    values = part_of(scenarios, subset).values
     return subset[np.lexsort(values.T)] if values.shape[1] else subset
 
 
@@ -51,7 +52,7 @@ def reproduced(
     """
     for _ in range(rounds):
         subset = ordered(pool.scenarios, subset)
-        if (policy := rule(pool.scenarios._take(subset))) is None:
+        if (policy := rule(part_of(pool.scenarios, subset))) is None:
             return None
         threshold = float(at_least(pool.model, *pool.value(policy, subset)).min())
         values, errors = pool.value(policy)

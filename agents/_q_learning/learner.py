@@ -5,6 +5,7 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints, owners
 from upmdp_gym._envs import Episodes
+from upmdp_gym._model import dynamics_of, objective_of
 
 from .settings import Settings
 from .steps import Batch, learn
@@ -56,9 +57,9 @@ class Learner:
     def _batch(self) -> tuple[Ints, Batch]:
         """With each scenario's position in the training set."""
         model, episodes = self._model, self._episodes
-        n = max(1, min(_SCENARIOS, _NUMBERS // (len(model._dynamics.table) + model.n_states)))
+        n = max(1, min(_SCENARIOS, _NUMBERS // (len(dynamics_of(model).table) + model.n_states)))
         _, tables, positions = episodes.many(self._rng, n)
-        distinct = tables[:1] if model._objective.nested is None else tables
+        distinct = tables[:1] if objective_of(model).nested is None else tables
         roles = np.array([episodes.roles(table) for table in distinct])
         starts = episodes.first_states(self._rng, _STARTS)
         return np.asarray(positions), Batch(tables, roles, starts, np.zeros(n), np.zeros(n, dtype=np.int64))

@@ -5,7 +5,7 @@ import numpy as np
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats, pointers
 from upmdp_gym._envs import GOAL, OPEN, shaping_for
-from upmdp_gym._model import goal_distance
+from upmdp_gym._model import dynamics_of, goal_distance, is_signed, objective_of
 
 from .steps import Rule, World
 
@@ -31,7 +31,7 @@ class Settings:
 
     def __init__(self, model: UPMDP) -> None:
         self._model = model
-        dynamics, objective, distance = model._dynamics, model._objective, goal_distance(model)
+        dynamics, objective, distance = dynamics_of(model), objective_of(model), goal_distance(model)
         farthest = int(distance[np.isfinite(distance)].max(initial=1))
         nearest = min(float(distance[model.initial > 0].min()), farthest)
         self._view = max(_VIEW, 4 * nearest)
@@ -52,8 +52,8 @@ class Settings:
 
     def first_values(self) -> Floats:
         """(S,): the shaping potential where the goal's probability is sought, which leads the way to it."""
-        model = self._model
-        is_sought = model._objective.reward is None and model._objective.seeks_more
+        model, objective = self._model, objective_of(self._model)
+        is_sought = objective.reward is None and objective.seeks_more
         shaping = shaping_for(model, is_sought, 1.0)
         return np.zeros(model.n_states) if shaping is None else shaping.potential
 
@@ -62,9 +62,9 @@ class Settings:
         model, sign = self._model, self.world.sign
         view = self._view * _WIDENING ** max(0.0, (progress - _STEADY) / (1 - _STEADY))
         endings, toll = np.zeros(GOAL + 1), 0.0
-        if model._objective.reward is None:
+        if objective_of(model).reward is None:
             endings[GOAL] = sign
-        elif not model._is_signed:
+        elif not is_signed(model):
             endings[OPEN + 1 : GOAL] = sign * _DEAD_END * usual
             toll = -sign * _ENDLESS * usual / view
         least_step = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** progress

@@ -14,7 +14,8 @@ from upmdp_gym import UPMDP, Family, Scenarios, UPMDPEnv, make_vec
 from upmdp_gym._checks import one_of, whole, within
 from upmdp_gym._envs import ModelLike
 from upmdp_gym._layers import vector_layers
-from upmdp_gym._scenarios import ScenariosLike
+from upmdp_gym._scenarios import ScenariosLike, in_memory
+from upmdp_gym._simulators import family_without_parameters
 
 from .._agent import TRAINED, Agent, Fit, Iteration, Solution, worst_training_value
 from .._run import ITERATION_LIMIT, Run
@@ -255,7 +256,7 @@ def _simulator(given: Any) -> Family | None:
     if isinstance(given, Family):
         return given
     if isinstance(given, str) or callable(given):
-        return Family._without_parameters(given)
+        return family_without_parameters(given)
     core = vector_layers(given)[1]
     single = getattr(core, "envs", [core])[0]
     if isinstance(single, gym.Env) and not isinstance(single.unwrapped, UPMDPEnv):
@@ -276,7 +277,7 @@ def _training_set(family: Family, given: Any) -> Scenarios | None:
             f"{family.name} has no parameters, so pass None as the scenarios. Say what varies with "
             "upmdp_gym.Family(factory, distribution=...), and load a benchmark with upmdp_gym.load"
         )
-    return None if given is None else nonempty(family, given)._held()
+    return None if given is None else in_memory(nonempty(family, given))
 
 
 def _as_array(observation: Any) -> Any:

@@ -12,6 +12,7 @@ from certify._certificates import nonempty
 from upmdp_gym import Provenance, Scenarios
 from upmdp_gym._checks import one_of, whole
 from upmdp_gym._envs import take_apart
+from upmdp_gym._scenarios import provenance_key
 
 from .._agent import Agent
 from .sb3_table import table_agent
@@ -53,7 +54,7 @@ class ExactValues(BaseCallback):
         self._scenarios: Scenarios = nonempty(self._problem, self._given)
         # Kept across calls of learn(), between which the environment may change.
         for seen in (*parts.training, self._scenarios.provenance):
-            self._seen[seen._key] = seen
+            self._seen[provenance_key(seen)] = seen
         self._look()  # at once, so that a policy with no table is refused before any training
 
     def _on_step(self) -> bool:

@@ -15,6 +15,8 @@ from certify._policies import record_training, scenarios_in
 from upmdp_gym import Family, Scenarios, make_vec
 from upmdp_gym._arrays import Floats
 from upmdp_gym._layers import step_limit
+from upmdp_gym._scenarios import part_of, provenance_key
+from upmdp_gym._simulators import make_member
 
 from .._agent import Iteration
 from .._run import ITERATION_LIMIT, Run
@@ -67,7 +69,8 @@ class Training:
 
     def __init__(self, task: Task, algorithm: str, steps: int, rng: np.random.Generator) -> None:
         self._task, self._algorithm, self._steps, self._rng = task, algorithm, steps, rng
-        with closing(task.family._make({} if task.scenarios is None else task.scenarios[0])) as example:
+        scenario = {} if task.scenarios is None else task.scenarios[0]
+        with closing(make_member(task.family, scenario)) as example:
             check_spaces(algorithm, example)
             self._inner = tuple(scenarios_in(example))
             self._limit = task.limit or (None if step_limit(example) else _USUAL_LIMIT)
@@ -80,7 +83,7 @@ class Training:
         task, seed = self._task, int(self._rng.integers(2**30))
         with closing(self._environment()) as env, run:
             # A factory's own environments may draw from scenarios too.
-            met = tuple({seen._key: seen for seen in (*scenarios_in(env), *self._inner)}.values())
+            met = tuple({provenance_key(seen): seen for seen in (*scenarios_in(env), *self._inner)}.values())
             learner = new_learner(
                 self._algorithm, network_for(env.observation_space), env, seed, self._settings
             )
@@ -103,7 +106,7 @@ class Training:
 
         task, count = self._task, COPIES[self._algorithm]
         if task.scenarios is None:
-            copies = [task.family._make({}) for _ in range(count)]
+            copies = [make_member(task.family, {}) for _ in range(count)]
         else:
             copies = make_vec(task.family, count, scenarios=task.scenarios).envs
         if len({id(env.unwrapped) for env in copies}) < count:
@@ -136,7 +139,7 @@ class Training:
         episodes = min(max(episodes, _LEAST_EPISODES), _MOST_EPISODES)
         trial: dict[str, Any] = {"seed": int(self._rng.integers(_FIRST_SEED, 2 * _FIRST_SEED))}
         if task.scenarios is not None:
-            judges = task.scenarios._take(np.sort(self._rng.permutation(len(task.scenarios))[:episodes]))
+            judges = part_of(task.scenarios, np.sort(self._rng.permutation(len(task.scenarios))[:episodes]))
             trial["scenarios"], episodes = judges, episodes // len(judges)
         return trial | {
             "episodes": episodes,

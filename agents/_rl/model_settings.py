@@ -9,7 +9,8 @@ import numpy as np
 import certify
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._envs import features, time_limit
-from upmdp_gym._model import goal_distance, has_forced_steps
+from upmdp_gym._model import expression_table, goal_distance, has_forced_steps, objective_of
+from upmdp_gym._scenarios import part_of
 
 from .learner import falling
 
@@ -37,7 +38,7 @@ def settings_for(
     model: UPMDP, scenarios: Scenarios, algorithm: str, steps: int, share: float | None
 ) -> Settings:
     """`share` is the agent's `risk` or `tail`."""
-    objective, distance = model._objective, goal_distance(model)
+    objective, distance = objective_of(model), goal_distance(model)
     farthest = int(distance[np.isfinite(distance)].max(initial=1))
     nearest = distance[model.initial > 0].min()
     # The learner's discount only steadies it, so it must look well past the goal.
@@ -76,9 +77,9 @@ def _focus(share: float | None, is_table: bool) -> float | None:
 
 
 def _reward_scale(model: UPMDP, scenarios: Scenarios, usual: float) -> float:
-    if (reward := model._objective.reward) is None:
+    if (reward := objective_of(model).reward) is None:
         return 1.0
-    largest = np.abs(model._table(scenarios._take(slice(_PROBES)))[np.unique(reward)]).max()
+    largest = np.abs(expression_table(model, part_of(scenarios, slice(_PROBES)))[np.unique(reward)]).max()
     return float(1 / (max(largest, usual) or 1))
 
 
@@ -86,8 +87,8 @@ def _uniform_value(model: UPMDP, scenarios: Scenarios) -> float:
     """The size of the goal's probability or of the reward under random play; 0 if that is not known."""
     with suppress(certify.PrecisionError):
         uniform = model.action_mask / model.action_mask.sum(axis=1, keepdims=True)
-        values = certify.evaluate(model, uniform, scenarios._take(slice(_PROBES)), 1e-4)
-        return float(np.nan_to_num(np.median(np.abs(model._objective.complement - values)), posinf=0))
+        values = certify.evaluate(model, uniform, part_of(scenarios, slice(_PROBES)), 1e-4)
+        return float(np.nan_to_num(np.median(np.abs(objective_of(model).complement - values)), posinf=0))
     return 0.0
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from certify._actors import normalises, stacked
 from upmdp_gym import UPMDPEnv
 from upmdp_gym._arrays import Bools, Ints
-from upmdp_gym._envs import Parts, features
+from upmdp_gym._envs import Parts, features, observes_parameters, put_in_state
 from upmdp_gym._layers import PASSIVE, frozen, layers, library_name
 
 _PROBES = 256  # states that are shown a second time, in another order
@@ -59,7 +59,7 @@ class View:
         base: Any = env.unwrapped
         observers = _observers(env)
         indexed = isinstance(base.observation_space, gym.spaces.Discrete)
-        if base._observer._with_parameters:
+        if observes_parameters(base):
             refuse("observe_parameters shows the parameters")
         shown: list[Any] = states.tolist() if indexed else list(self._features[states])
         masks = self.model.action_mask[states]
@@ -67,7 +67,7 @@ class View:
         if observers or maskers:
             with frozen(env), _outside_episodes(base), _clocks(env) as clocks:
                 for row, state in enumerate(states.tolist()):
-                    base._state = state
+                    put_in_state(base, state)
                     for clock in clocks:  # so that a wrapper that reads the time gives itself away
                         clock._elapsed_steps = row * clock._max_episode_steps // len(states)
                     for wrapper in observers:

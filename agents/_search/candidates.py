@@ -13,6 +13,7 @@ from certify import PrecisionError, evaluate
 from certify._engine import optimal_actions
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._scenarios import chunks_of, part_of
 
 from .._interval import interval_policies
 from .criterion import Criterion
@@ -71,7 +72,7 @@ class StartingPolicies:
             with suppress(PrecisionError):
                 if self.values:
                     place = self._criterion.deciding(self.values[-1])[:1]
-                    rise = self._evaluate(table, self._scenarios._take(place)) > self.values[-1][place]
+                    rise = self._evaluate(table, part_of(self._scenarios, place)) > self.values[-1][place]
                     if rise[0] != self._model.maximise:
                         continue
                 self.values.append(self._evaluate(table, self._scenarios))
@@ -99,14 +100,14 @@ class StartingPolicies:
 
 def central(model: UPMDP, scenarios: Scenarios) -> Scenarios:
     """The mean of the scenarios; or, if the model refuses that, the one nearest to it."""
-    mean = sum(part.values.sum(axis=0) for part in scenarios._chunks()) / len(scenarios)
+    mean = sum(part.values.sum(axis=0) for part in chunks_of(scenarios)) / len(scenarios)
     try:
         return model.scenarios(np.atleast_2d(mean))
     except ValueError:
         distances = np.concatenate(
-            [np.linalg.norm(part.values - mean, axis=1) for part in scenarios._chunks()]
+            [np.linalg.norm(part.values - mean, axis=1) for part in chunks_of(scenarios)]
         )
-        return scenarios._take(np.array([distances.argmin()]))
+        return part_of(scenarios, np.array([distances.argmin()]))
 
 
 def as_table(actions: Ints, n_actions: int) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from certify._engine import Gradient, sensitivity_of
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints, owners
+from upmdp_gym._model import has_negative_rewards, objective_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +25,15 @@ class PolicySpace:
     def __init__(self, model: UPMDP, scenarios: Scenarios, allowed: Bools, threads: int | None) -> None:
         self.model, self.n_scenarios, self._allowed = model, len(scenarios), allowed
         self._sensitivity = sensitivity_of(model, scenarios, allowed, threads)
-        self._rows, self._starts = self._sensitivity.rows, self._sensitivity.choice_ptr[:-1]
+        self.rows = self._sensitivity.rows  # (C,): each choice's place in a flat (S, A) table
+        self.starts = self._sensitivity.choice_ptr[:-1]  # each state's first choice
         self.state = owners(self._sensitivity.choice_ptr)  # (C,): each choice's state
-        self.sign = 1 if model._objective.seeks_more else -1  # turns a `Gradient` uphill
-        self.signed = model._has_negative_rewards(scenarios)
+        self.sign = 1 if objective_of(model).seeks_more else -1  # turns a `Gradient` uphill
+        self.signed = has_negative_rewards(model, scenarios)
 
     @property
     def has_choice(self) -> bool:
-        return len(self._rows) > len(self._starts)
+        return len(self.rows) > len(self.starts)
 
     @property
     def cost(self) -> int:
@@ -52,22 +54,22 @@ class PolicySpace:
 
     def sums(self, numbers: Floats) -> Floats:
         """(C,): the sum over the choices of each choice's state."""
-        return np.add.reduceat(numbers, self._starts)[self.state]
+        return np.add.reduceat(numbers, self.starts)[self.state]
 
     def peaks(self, numbers: Floats) -> Floats:
         """(C,): the same for the maximum."""
-        return np.maximum.reduceat(numbers, self._starts)[self.state]
+        return np.maximum.reduceat(numbers, self.starts)[self.state]
 
     def uniform(self) -> Floats:
-        return 1 / self.sums(np.ones(len(self._rows)))
+        return 1 / self.sums(np.ones(len(self.rows)))
 
     def softened(self, table: Floats, share: float) -> Floats:
         """(C,): an (S, A) policy, with a share of the uniform one mixed in."""
-        weights = (1 - share) * table.ravel()[self._rows] + share * self.uniform()
+        weights = (1 - share) * table.ravel()[self.rows] + share * self.uniform()
         return weights / self.sums(weights)
 
     def table(self, weights: Floats) -> Floats:
         """(S, A): the whole policy. It is uniform over the allowed actions where there is no choice."""
         table = self._allowed.astype(np.float64)
-        table.flat[self._rows] = weights
+        table.flat[self.rows] = weights
         return table / table.sum(axis=1, keepdims=True)

@@ -8,6 +8,8 @@ from certify import BehaviouralPolicy, PrecisionError
 from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import objective_of
+from upmdp_gym._scenarios import part_of
 
 from .._agent import Solution
 from .criterion import Criterion
@@ -59,7 +61,7 @@ class Selection:
     def _to_beat(self, leader: Solution) -> tuple[float, float]:
         merit, mean = self._criterion.merit(leader.values)
         size = abs(merit)
-        if self._model._objective.reward is None:
+        if objective_of(self._model).reward is None:
             size = min(size, 1 - size)
         return merit + self._margin * size if size < np.inf else merit, mean
 
@@ -70,7 +72,7 @@ class Selection:
             return False
         sign = 1 if self._model.maximise else -1
         hardest = np.argsort(sign * self.best.values, kind="stable")[:count]
-        probed = bracketed(self._model, policy, self._scenarios._take(hardest), threads=self._threads)[0]
+        probed = bracketed(self._model, policy, part_of(self._scenarios, hardest), threads=self._threads)[0]
         at_best = np.concatenate(
             [probed, np.full(len(self._scenarios) - count, probed[(sign * probed).argmax()])]
         )

@@ -11,6 +11,7 @@ from certify._engine import compiled, lanes, with_short_runs
 from certify._policies import members, mixture
 from certify._values import bracketed
 from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._scenarios import part_of
 
 from .._agent import Solution
 
@@ -27,7 +28,7 @@ def shortened(model: UPMDP, scenarios: Scenarios, solution: S, threads: int | No
     ranked = np.argsort(sign * solution.values, kind="stable")
     places = np.unique(np.linspace(0, len(ranked) - 1, lanes.LANES).round().astype(int))
     with suppress(ArithmeticError, MemoryError), np.errstate(all="ignore"):
-        table = compiled(model).table(model, scenarios._take(ranked[places]))
+        table = compiled(model).table(model, part_of(scenarios, ranked[places]))
         quicker = [_member(model, member, table) for member in members(policy)]
         if quicker == list(members(policy)):
             return solution

@@ -12,6 +12,7 @@ import numpy as np
 
 from certify._engine import ENDLESS
 from upmdp_gym._arrays import Bools, Floats
+from upmdp_gym._model import objective_of
 
 from .criterion import Criterion
 from .policy_space import Iterate, PolicySpace
@@ -103,7 +104,7 @@ def normalised(space: PolicySpace, logits: Floats) -> tuple[Floats, Floats]:
 
 def _amounts(space: PolicySpace, point: Iterate) -> Floats:
     """The goal's probability or the reward, which is what a gradient is of."""
-    return 1 - point.values if space.model._objective.complement else point.values
+    return 1 - point.values if objective_of(space.model).complement else point.values
 
 
 def alive(space: PolicySpace, point: Iterate) -> Bools:
@@ -114,7 +115,7 @@ def alive(space: PolicySpace, point: Iterate) -> Bools:
 
 def _odds(space: PolicySpace, point: Iterate) -> tuple[Floats, Floats]:
     """The amount and what it lacks of 1 (for a reward, 1), both kept off 0."""
-    objective = space.model._objective
+    objective = objective_of(space.model)
     amounts = np.maximum(_amounts(space, point), _ROUNDING if objective.complement else _TINY)
     return amounts, np.maximum(1 - amounts, 0) + _FINEST if objective.reward is None else np.ones(
         len(amounts)
@@ -158,7 +159,7 @@ def slopes(
         scale = total * sums.visits * np.abs(sums.value).sum() / max(sums.visits.sum(), _TINY)
         return total * sums.advantage, scale, scale
     scale = sums.value
-    if space.model._objective.reward is None:
+    if objective_of(space.model).reward is None:
         scale = scale * np.clip(1 - scale / np.maximum(sums.visits, _TINY), _FINEST, 1)
     return total * sums.advantage, total * scale, total * np.maximum(sums.value, 0)
 

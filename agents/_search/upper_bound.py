@@ -6,6 +6,8 @@ from certify import PrecisionError
 from certify._values import TOLERANCE, bracketed_optimum
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import widest_range
+from upmdp_gym._scenarios import part_of
 
 _OF_VALUE, _OF_SHORTFALL = 1e-7, 1e-3
 _HOPELESS = 1e-14
@@ -42,7 +44,7 @@ class UpperBound:
         tolerance = TOLERANCE * float(np.clip(abs(values[order[0]]), 1e-4, 1))
         try:
             optima, errors = bracketed_optimum(
-                self._model, self._scenarios._take(hardest), tolerance, threads=self._threads
+                self._model, part_of(self._scenarios, hardest), tolerance, threads=self._threads
             )
         except PrecisionError:
             self._known[:] = True
@@ -51,7 +53,8 @@ class UpperBound:
 
     def met_by(self, values: Floats) -> bool:
         """Never if a scenario is hopeless: all policies then tie, and the other scenarios still matter."""
-        floor = self._model._range[0] if self._model.maximise else -self._model._range[1]
+        low, high = widest_range(self._model)
+        floor = low if self._model.maximise else -high
         if not floor + _HOPELESS < self._bound < np.inf:
             return False
         slack = negligible(-abs(self._bound) if self._coarse else self._bound)

@@ -12,7 +12,8 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._logs import outcomes_of
-from upmdp_gym._model import Memory
+from upmdp_gym._model import Memory, dynamics_of, expression_table
+from upmdp_gym._scenarios import part_of
 
 from .._search import PolicySpace
 
@@ -27,12 +28,12 @@ def outcome_counter(
     model: UPMDP, scenarios: Scenarios, space: PolicySpace, table: Floats, reach: int
 ) -> Memory:
     """A counter within ±`reach`, for a policy near `table` (S, A). It counts nothing if nothing tells."""
-    outcomes, count = outcomes_of(model._dynamics), int(np.clip(_WORK // (space.cost + 1), _FEWEST, _MOST))
+    outcomes, count = outcomes_of(dynamics_of(model)), int(np.clip(_WORK // (space.cost + 1), _FEWEST, _MOST))
     picked = np.unique(np.linspace(0, len(scenarios) - 1, count).round().astype(np.int64))
     changes = np.zeros(outcomes.sums.shape[0], dtype=np.int64)
     if space.has_choice and len(picked) > 1:
         axis = _disagreement(space.among(picked), space.softened(table, _EXPLORING))
-        changes = _changes(outcomes.sums @ model._table(scenarios._take(picked)), axis, reach)
+        changes = _changes(outcomes.sums @ expression_table(model, part_of(scenarios, picked)), axis, reach)
     changes = changes[outcomes.kind]
     return Memory(-reach, reach, outcomes.keys[changes != 0], changes[changes != 0])
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import chain
 
 from upmdp_gym._arrays import Floats
+from upmdp_gym._scenarios import part_of
 
 from .._search import Iterate, StartingPolicies, UpperBound, best_for, multistart, pruned
 from .budget import iterations_for
@@ -90,4 +91,4 @@ class Softmin(FullBatch):
 
     def _for_hardest(self, values: Floats) -> Iterator[Floats]:
         """The deciding scenario's best policy: the answer, if that scenario is the hardest for all."""
-        yield from best_for(self.model, self.scenarios._take(self.criterion.deciding(values)[:1]))
+        yield from best_for(self.model, part_of(self.scenarios, self.criterion.deciding(values)[:1]))

@@ -10,7 +10,7 @@ from certify._engine import allowed_actions
 from certify._policies import controller, mixture
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
-from upmdp_gym._model import Memory, check_memory, largest_memory, product
+from upmdp_gym._model import Memory, check_memory, dynamics_of, largest_memory, product
 
 from .._agent import Iteration, Solution
 from .._run import INTERRUPTED, Run
@@ -84,7 +84,7 @@ def with_memory(
 
 
 def _counter(model: UPMDP, scenarios: Scenarios, table: Floats, threads: int | None) -> Memory:
-    reach = next((reach for most, reach in _REACHES if len(model._dynamics.successors) <= most), 1)
+    reach = next((reach for most, reach in _REACHES if len(dynamics_of(model).successors) <= most), 1)
     space = PolicySpace(model, scenarios, allowed_actions(model, scenarios), threads)
     return outcome_counter(model, scenarios, space, table, min(reach, (largest_memory(model) - 1) // 2))
 

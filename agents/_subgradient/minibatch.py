@@ -11,6 +11,7 @@ import numpy as np
 from certify._policies import mixture
 from upmdp_gym import Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._scenarios import part_of
 
 from .._search import (
     Criterion,
@@ -83,7 +84,7 @@ class Minibatch(Variant):
 
     def _sample(self, most: int) -> Scenarios:
         n = len(self.scenarios)
-        return self.scenarios._take(np.sort(self.rng.choice(n, min(n, most), replace=False)))
+        return part_of(self.scenarios, np.sort(self.rng.choice(n, min(n, most), replace=False)))
 
 
 def minibatch(

@@ -18,6 +18,7 @@ from certify._engine import allowed_actions
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._model import Memory, product
+from upmdp_gym._scenarios import part_of
 
 from .._search import Criterion, Iterate, PolicySpace, alive, scores_of, softmin
 
@@ -44,13 +45,13 @@ class Trial:
     ) -> None:
         hardest, self._criterion = _hardest(criterion, values)
         self._model, self._table, self._threads = model, table, threads
-        self._scenarios = scenarios._take(hardest)
+        self._scenarios = part_of(scenarios, hardest)
         self._seen, self._unseen = np.arange(0, len(hardest), 2), np.arange(1, len(hardest), 2)
 
     @property
     def seen(self) -> Scenarios:
         """The half from which the memory may be designed."""
-        return self._scenarios._take(self._seen)
+        return part_of(self._scenarios, self._seen)
 
     def pays(self, memory: Memory, in_time: Callable[[], bool]) -> bool:
         """It ends at the first clear answer. With none, or with no time left, the answer is no."""

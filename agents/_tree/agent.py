@@ -10,8 +10,9 @@ from certify import BehaviouralPolicy, Certificate, Controller, DeterministicPol
 from certify._policies import mixture
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import whole
+from upmdp_gym._model import own_variables
 
-from .._agent import Agent, Fit, Solution, valued, worst_training_value
+from .._agent import Agent, Fit, Solution, fit_of, valued, worst_training_value
 from .._maxmin import MaxMinMixed
 from .._run import Run
 from .._search import Criterion
@@ -173,13 +174,14 @@ class DecisionTree(Wrapper):
     def _solve(self, model: UPMDP, scenarios: Scenarios) -> Solution:
         _check_variables(model)
         inner, stopped = self._fit_inner(model, scenarios, seed=self.seed, progress=self.progress)
-        taught = inner._fit.solution.policy
+        teacher = fit_of(inner).solution
+        taught = teacher.policy
         if not isinstance(taught, DeterministicPolicy | BehaviouralPolicy):
             raise ValueError(_MEMORY if isinstance(taught, Controller) else _MIXED)
         learner = _innermost(inner)
         criterion = Criterion(model.maximise, getattr(learner, "risk", None), getattr(learner, "tail", None))
         table, rng = mixture(model, taught)[0][1], np.random.default_rng(self.seed)
-        few, aim = steering(model, scenarios, inner._fit.solution.values, criterion, rng)
+        few, aim = steering(model, scenarios, teacher.values, criterion, rng)
         with Run(maximise=model.maximise, progress=self.progress) as run:
             search = Search(model, few, table, self.leaves, aim, rng, self.threads)
             for candidate in search.candidates():
@@ -216,7 +218,7 @@ class DecisionTree(Wrapper):
 
 def _check_variables(model: UPMDP) -> None:
     """A model with no variables has the one called "state", and perhaps a count of steps."""
-    own = model.variables[: len(model.variables) - (model._all_steps_left is not None)]
+    own = own_variables(model)
     if own in ((), ("state",)):
         raise ValueError(
             f"a tree tests the state's variables, but {model.name} only numbers its states: give it "
@@ -226,7 +228,7 @@ def _check_variables(model: UPMDP) -> None:
 
 
 def wording_of(agent: DecisionTree) -> Wording:
-    return Wording(agent._fit.model, _solution(agent).rules)
+    return Wording(fit_of(agent).model, _solution(agent).rules)
 
 
 def inner_of(agent: DecisionTree) -> Agent:
@@ -239,6 +241,6 @@ def _innermost(agent: Agent) -> Agent:
 
 
 def _solution(agent: DecisionTree) -> _Grown:
-    solution = agent._fit.solution
+    solution = fit_of(agent).solution
     assert isinstance(solution, _Grown)
     return solution

@@ -18,16 +18,16 @@ class LeafSpace(PolicySpace):
         model, count = whole.model, len(tree.leaves)
         vars(self).update(vars(whole))
         self._whole, self._allowed = whole, np.ones((count, model.n_actions), dtype=bool)
-        self._rows = np.arange(self._allowed.size)
-        self._starts, self.state = self._rows[:: model.n_actions], self._rows // model.n_actions
-        states, actions = np.divmod(whole._rows, model.n_actions)
+        self.rows = np.arange(self._allowed.size)
+        self.starts, self.state = self.rows[:: model.n_actions], self.rows // model.n_actions
+        states, actions = np.divmod(whole.rows, model.n_actions)
         leaves = tree.leaves.searchsorted(tree.reached(model.valuations[states]))
         choices, named = np.nonzero(played(model)[states] == actions[:, None])
         self._spread = sparse.csr_array(  # from the leaves' chances to the states'
             (np.ones(len(choices)), (choices, leaves[choices] * model.n_actions + named)),
-            shape=(len(states), len(self._rows)),
+            shape=(len(states), len(self.rows)),
         )
-        self._leaf = leaves[whole._starts]
+        self._leaf = leaves[whole.starts]
         self._chooses = np.bincount(whole.state) > 1
 
     def at(self, weights: Floats, accuracy: float = 1e-6) -> Iterate:
@@ -36,7 +36,7 @@ class LeafSpace(PolicySpace):
     def gradient(self, weights: Floats, shares: Floats, accuracy: float = 1e-6) -> Gradient:
         sums = self._whole.gradient(self._spread @ weights, shares, accuracy)
         value, visits = (
-            np.bincount(self._leaf, part * self._chooses, len(self._starts)).astype(float)
+            np.bincount(self._leaf, part * self._chooses, len(self.starts)).astype(float)
             for part in (sums.value, sums.visits)
         )
         return Gradient(self._spread.T @ sums.advantage, value, visits)

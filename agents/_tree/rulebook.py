@@ -7,6 +7,7 @@ import numpy as np
 from certify import BehaviouralPolicy, DeterministicPolicy
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._model import dynamics_of
 
 from .tree import LEAF, Tree
 
@@ -47,11 +48,11 @@ def rulebook(tree: Tree, chances: Floats) -> Rulebook:
 
 def played(model: UPMDP) -> Ints:
     """(S, A): the action that each one acts as."""
-    return np.where(model.action_mask, np.arange(model.n_actions), model._dynamics.first_action[:, None])
+    return np.where(model.action_mask, np.arange(model.n_actions), dynamics_of(model).first_action[:, None])
 
 
 def as_enabled(model: UPMDP, amounts: np.ndarray) -> np.ndarray:
     """`amounts` (S, A), with those of disabled actions moved to the ones that they act as."""
     moved = amounts * model.action_mask
-    moved[np.arange(model.n_states), model._dynamics.first_action] += (amounts - moved).sum(axis=1)
+    moved[np.arange(model.n_states), dynamics_of(model).first_action] += (amounts - moved).sum(axis=1)
     return moved

@@ -54,7 +54,7 @@ class Search:
         self._criterion, self._rng = criterion, rng
         self._space = space = PolicySpace(model, scenarios, model.action_mask, threads)
         self._chooses = np.bincount(space.state) > 1
-        self._states = (space._rows[space._starts] // model.n_actions)[self._chooses]
+        self._states = (space.rows[space.starts] // model.n_actions)[self._chooses]
         self._valuations, self._played = model.valuations[self._states], played(model)[self._states]
         self._found: list[Candidate] = []
         self._goal = criterion.merit(self._at(table, 0).values)
@@ -182,7 +182,7 @@ class Search:
         visits = np.maximum(sums.visits, _TINY)
         gains = space.sign * sums.advantage / visits[space.state]
         regrets = np.zeros(table.shape)
-        regrets.flat[space._rows] = space.peaks(gains) - gains
+        regrets.flat[space.rows] = space.peaks(gains) - gains
         return visits[self._chooses] / visits[self._chooses].sum(), self._by_action(regrets)
 
     def _by_action(self, numbers: Floats) -> Floats:

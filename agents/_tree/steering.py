@@ -5,6 +5,7 @@ import numpy as np
 from certify._engine import sensitivity_of
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._scenarios import part_of
 
 from .._search import Criterion
 
@@ -17,7 +18,7 @@ def steering(
     model: UPMDP, scenarios: Scenarios, values: Floats, criterion: Criterion, rng: np.random.Generator
 ) -> tuple[Scenarios, Criterion]:
     """The hardest of a sample, by the table's `values` (N,), and a criterion to match."""
-    cost = sensitivity_of(model, scenarios._take(slice(1)), threads=1).work
+    cost = sensitivity_of(model, part_of(scenarios, slice(1)), threads=1).work
     count = min(_MOST, max(_FEWEST, _WORK // (cost + 1)))
     if len(scenarios) <= count:
         return scenarios, criterion
@@ -27,4 +28,4 @@ def steering(
     sample = rng.choice(len(scenarios), size, replace=False)
     hardest = np.argsort(values[sample] if model.maximise else -values[sample], kind="stable")[:count]
     risk, tail = (share and share * size / count for share in (criterion.risk, criterion.tail))
-    return scenarios._take(np.sort(sample[hardest])), Criterion(model.maximise, risk, tail)
+    return part_of(scenarios, np.sort(sample[hardest])), Criterion(model.maximise, risk, tail)

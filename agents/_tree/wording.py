@@ -8,6 +8,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools
+from upmdp_gym._model import dynamics_of
 
 from .rulebook import TICKETS, Rulebook
 from .tree import LEAF
@@ -34,7 +35,7 @@ class Wording:
 
     def words(self, variable: int) -> tuple[str, ...]:
         """What the values 0, 1, ... stand for, if they stand for anything."""
-        return self.model._dynamics.value_names.get(self.model.variables[variable], ())
+        return dynamics_of(self.model).value_names.get(self.model.variables[variable], ())
 
     def test(self, node: int) -> str:
         variable, bound = self.tree.variable[node], self.tree.bound[node]
@@ -56,9 +57,9 @@ class Wording:
     def action(self, leaf: int | None, action: int) -> str:
         """Its name in a leaf's states, or in all. In some models, a number's name depends on the state."""
         model = self.model
-        if model._dynamics.local_names is None:
+        if (local_names := dynamics_of(model).local_names) is None:
             return quoted(model.action_names[action])
-        names, index = model._dynamics.local_names
+        names, index = local_names
         chooses = model.action_mask[:, action] & (model.action_mask.sum(axis=1) > 1)
         if leaf is not None:
             chooses &= self.reached == leaf

@@ -11,7 +11,7 @@ from upmdp_gym import FamilyEnv
 from upmdp_gym._arrays import Floats
 from upmdp_gym._envs import Parts, take_apart
 from upmdp_gym._layers import PASSIVE, inherits, layers, library_name, remote_names, vector_layers
-from upmdp_gym._simulators import numbers_in
+from upmdp_gym._simulators import current_member, numbers_in
 
 _VEC_METHODS = ("step", "step_async", "step_wait", "reset")
 _FAR = 1.5  # times the range of the observations in a few episodes
@@ -153,6 +153,6 @@ def active_wrappers(env: Any) -> set[str]:
     if not isinstance(single, gym.Env):
         return set()
     wrappers = layers(single)
-    if isinstance(base := single.unwrapped, FamilyEnv) and base._env is not None:
-        wrappers += layers(base._env)
+    if isinstance(base := single.unwrapped, FamilyEnv) and (member := current_member(base)) is not None:
+        wrappers += layers(member)
     return {type(one).__name__ for one in wrappers if not isinstance(one, gym.RewardWrapper)} - PASSIVE

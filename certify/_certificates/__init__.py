@@ -2,9 +2,16 @@
 
 from .._rounding import format_confidence, format_risk, format_threshold
 from .average import Average, ValueRange, tail_mean, value_range
-from .certificate import CHANCE, Certificate, certificate_for, returns_subject, subject_of
+from .certificate import (
+    CHANCE,
+    Certificate,
+    certificate_for,
+    is_mean_over_starts,
+    returns_subject,
+    subject_of,
+)
 from .copied_rows import copied_rows, rows_in_place
-from .curve import RiskCurve, simultaneous_risks
+from .curve import RiskCurve, first_certificate, simultaneous_risks
 from .independence import check_independent, nonempty, shares_random_numbers
 from .order_statistics import Rule, checked_threshold, gamma_for_episodes, misses, safe_values
 from .plan import Plan, plan, share
@@ -26,10 +33,12 @@ __all__ = [
     "checked_returns",
     "checked_threshold",
     "copied_rows",
+    "first_certificate",
     "format_confidence",
     "format_risk",
     "format_threshold",
     "gamma_for_episodes",
+    "is_mean_over_starts",
     "misses",
     "nonempty",
     "plan",

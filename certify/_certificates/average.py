@@ -8,6 +8,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import dynamics_of, expression_table, objective_of
+from upmdp_gym._scenarios import chunks_of
 
 from .._display import Card, Displayed
 from .._rounding import format_confidence, format_threshold
@@ -161,8 +163,8 @@ def value_range(model: UPMDP, scenarios: Scenarios, returns: Any) -> ValueRange:
     if returns is not None:
         given = checked_returns(returns)
         limits = ValueRange(max(low, given[0]), min(high, given[1]))
-    elif model._objective.reward is not None and (
-        paid := getattr(model._dynamics.table, "reward_range", None)
+    elif objective_of(model).reward is not None and (
+        paid := getattr(dynamics_of(model).table, "reward_range", None)
     ):
         limits = _by_fixed_rewards(model, scenarios, *paid) or limits
     return limits
@@ -170,9 +172,9 @@ def value_range(model: UPMDP, scenarios: Scenarios, returns: Any) -> ValueRange:
 
 def _by_fixed_rewards(model: UPMDP, scenarios: Scenarios, least: float, most: float) -> ValueRange | None:
     """For Gymnasium environments that all pay the same rewards, as far as can be seen."""
-    rewards, slack = model._objective.reward, 1e-9 * max(abs(least), abs(most))
-    for part in scenarios._chunks(len(model._dynamics.table)):
-        paid = model._table(part)[rewards]
+    rewards, slack = objective_of(model).reward, 1e-9 * max(abs(least), abs(most))
+    for part in chunks_of(scenarios, len(dynamics_of(model).table)):
+        paid = expression_table(model, part)[rewards]
         if paid.min() < min(least, 0) - slack or paid.max() > max(most, 0) + slack:
             return None
     caveat = (

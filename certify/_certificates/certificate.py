@@ -7,7 +7,16 @@ from typing import Any
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._checks import one_of, whole, within
-from upmdp_gym._scenarios import describe
+from upmdp_gym._model import (
+    has_negative_rewards,
+    is_cut_short,
+    model_caveats,
+    model_source,
+    n_starts,
+    objective_of,
+    step_bound,
+)
+from upmdp_gym._scenarios import describe, other_columns
 
 from .._display import Card, Displayed
 from .._rounding import format_confidence, format_least_risk, format_risk, format_threshold
@@ -203,15 +212,11 @@ class Certificate(Displayed):
             return False
         # A mean is at an end of its range only if all of its terms are.
         extreme = self.threshold == self.maximise and self.objective.lstrip().startswith("P")
-        if self._is_mean and not extreme:
+        if is_mean_over_starts(self) and not extreme:
             return False
         if self.threshold == limit:
             return "=" in relation
         return (self.threshold > limit) == self.maximise
-
-    @property
-    def _is_mean(self) -> bool:
-        return self.spread > 0 or (self.starts or 1) > 1
 
     def under_shift(
         self, *, ratio: float | None = None, total_variation: float | None = None, kl: float | None = None
@@ -299,7 +304,7 @@ class Certificate(Displayed):
                 sentence += (
                     f"; {bound} is met by {who} on all but that {format_risk(self.risk)}, where it may fail"
                 )
-            elif self._is_mean:
+            elif is_mean_over_starts(self):
                 sentence += f"; {bound} is not shown to be met by {who} from each start"
             else:
                 sentence += f"; {bound} is not shown to be met by {who}"
@@ -385,6 +390,11 @@ class Certificate(Displayed):
         return cls(**fields)
 
 
+def is_mean_over_starts(certificate: Certificate) -> bool:
+    """Whether its value is a mean over several starts, which says nothing of each one."""
+    return certificate.spread > 0 or (certificate.starts or 1) > 1
+
+
 def scope_of(claim: Any) -> str:
     """All that the value of a certificate or an average is of, in brackets."""
     parts = []
@@ -431,10 +441,10 @@ def subject_of(model: UPMDP, scenarios: Scenarios) -> dict[str, Any]:
         "bound": model.bound,
         "discount": model.discount,
         "spread": model.spread,
-        "horizon": model._step_bound,
-        "starts": int((model._start > 0).sum()),
+        "horizon": step_bound(model),
+        "starts": n_starts(model),
         "scenarios": describe(scenarios.origin, scenarios.indices),
-        "caveats": model._caveats + _ignored_columns(model, scenarios),
+        "caveats": model_caveats(model) + _ignored_columns(model, scenarios),
         "covers_bound": model.bound is None or _is_no_better(model, scenarios),
     }
 
@@ -449,23 +459,24 @@ def returns_subject(
 
 def _is_no_better(model: UPMDP, scenarios: Scenarios) -> bool:
     """Whether the model's discount and horizon can only make the property's own value worse."""
-    own = replace(model, _horizon=None)._step_bound if model._horizon else None
-    if model.discount == 1 and (model._horizon or math.inf) >= (own or math.inf):
+    if model.discount == 1 and not is_cut_short(model):
         return True
+    if not objective_of(model).seeks_more:
+        return False
     if scenarios.parameters != model.parameters:  # logs: the rewards are not known
-        return model._objective.seeks_more and proven_range(model)[0] >= 0
-    return model._objective.seeks_more and not model._has_negative_rewards(scenarios)
+        return proven_range(model)[0] >= 0
+    return not has_negative_rewards(model, scenarios)
 
 
 def _ignored_columns(model: UPMDP, scenarios: Scenarios) -> tuple[str, ...]:
     """A caveat for each column of the scenarios' table that has the name of something fixed in the model."""
-    if model._source is None:
+    if (source := model_source(model)) is None:
         return ()
-    fixed = {**model._source.formulas, **model._source.constants}
+    fixed = {**source.formulas, **source.constants}
     names = {name.casefold(): name for name in fixed}
     return tuple(
         f"The scenarios' column {column} is not used: the model fixes {name} at {fixed[name]}, and the value "
         f"is for that. To make it uncertain, load the model with uncertain=[{name!r}], or --uncertain {name}."
-        for column in scenarios._unused
+        for column in other_columns(scenarios)
         if (name := column if column in fixed else names.get(column.casefold()))
     )

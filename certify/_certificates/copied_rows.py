@@ -5,7 +5,16 @@ from scipy import special
 
 from upmdp_gym import Provenance, Scenarios
 from upmdp_gym._arrays import Bools, Floats
-from upmdp_gym._scenarios import CHANCE, Digests, copies, has_duplicates
+from upmdp_gym._scenarios import (
+    CHANCE,
+    Digests,
+    chunks_of,
+    copies,
+    has_duplicates,
+    part_of,
+    recorded_names,
+    recorded_values,
+)
 
 _RUN = 48  # a run of this many rows that two sets have is taken for a copy
 _VARIED = 12  # as are this many different rows, if each is close to the row in its place
@@ -13,18 +22,18 @@ _VARIED = 12  # as are this many different rows, if each is close to the row in 
 
 def copied_rows(seen: Provenance, scenarios: Scenarios) -> tuple[Bools, Bools]:
     """Which of `seen` are among `scenarios`, and which of those among `seen`. None, if chance explains it."""
-    ours, theirs = seen.digests, scenarios.provenance.digests
+    ours, theirs, recorded = seen.digests, scenarios.provenance.digests, recorded_values(seen)
     first, second = np.isin(ours, theirs), np.isin(theirs, ours)
     # A resampled set repeats its own rows, and so would pass for draws from a finite distribution.
-    if not (first.any() and (seen.origin.resampled or _cross_too_often(ours, theirs, seen._values is None))):
+    if not (first.any() and (seen.origin.resampled or _cross_too_often(ours, theirs, recorded is None))):
         first, second = np.zeros_like(first), np.zeros_like(second)
     values = recorded_columns(seen, scenarios)
-    if values is None or seen._values is None:
+    if values is None or recorded is None:
         return first, second
-    for origin, table, digests in (seen.origin, seen._values, ours), (scenarios.origin, values, theirs):
+    for origin, table, digests in (seen.origin, recorded, ours), (scenarios.origin, values, theirs):
         if origin.seed is not None and not origin.resampled and has_duplicates(table, digests):
             return first, second  # the distribution itself has few values
-    rounded = copies(seen._values, values)
+    rounded = copies(recorded, values)
     return first | rounded[0], second | rounded[1]
 
 
@@ -35,20 +44,21 @@ def rows_in_place(seen: Provenance, table: Scenarios) -> bool:
         return False
     if np.array_equal(table.provenance.digests[rows], seen.digests):
         return True
-    values = recorded_columns(seen, table._take(rows))
-    if values is None or seen._values is None or len(np.unique(seen.digests)) < _VARIED:
+    values, recorded = recorded_columns(seen, part_of(table, rows)), recorded_values(seen)
+    if values is None or recorded is None or len(np.unique(seen.digests)) < _VARIED:
         return False
     # Rows that have nothing to do with each other differ by about their spread.
-    allowed = np.ptp(seen._values, axis=0) / 8 + 1e-6 * np.abs(seen._values)
-    return bool((np.abs(values - seen._values) <= allowed).all())
+    allowed = np.ptp(recorded, axis=0) / 8 + 1e-6 * np.abs(recorded)
+    return bool((np.abs(values - recorded) <= allowed).all())
 
 
 def recorded_columns(seen: Provenance, scenarios: Scenarios) -> Floats | None:
     """(N, K): the scenarios' values of the parameters that `seen` has recorded, if any."""
-    if not (seen._columns and len(seen) and len(scenarios) and {*seen._columns} <= {*scenarios.parameters}):
+    names = recorded_names(seen)
+    if not (names and len(seen) and len(scenarios) and {*names} <= {*scenarios.parameters}):
         return None
-    columns = [scenarios.parameters.index(name) for name in seen._columns]
-    return np.concatenate([part.values[:, columns] for part in scenarios._chunks()])
+    columns = [scenarios.parameters.index(name) for name in names]
+    return np.concatenate([part.values[:, columns] for part in chunks_of(scenarios)])
 
 
 def _cross_too_often(first: Digests, second: Digests, wary: bool) -> bool:

@@ -175,3 +175,8 @@ def simultaneous_risks(n: int, beta: float) -> Floats:
             return risks
         level *= 0.99 * math.exp(-excess)
     return np.ones(n)
+
+
+def first_certificate(curve: RiskCurve) -> Certificate:
+    """That of its first threshold, which says what all of them are about."""
+    return curve._first

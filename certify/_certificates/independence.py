@@ -7,7 +7,20 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Family, Provenance, Scenarios
 from upmdp_gym._arrays import Ints
-from upmdp_gym._scenarios import PARTLY, Digests, block_size, describe, is_cut
+from upmdp_gym._scenarios import (
+    PARTLY,
+    Digests,
+    block_size,
+    describe,
+    doubt_about,
+    is_cut,
+    part_of,
+    pool_of,
+    recorded_names,
+    recorded_values,
+    same_stream,
+    scenario_name,
+)
 
 from .copied_rows import copied_rows, recorded_columns
 
@@ -32,16 +45,16 @@ def check_independent(
     ordered = np.sort(scenarios.indices)
     if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
         position = int(np.argmax(scenarios.indices == repeated[0]))
-        raise ValueError(
-            f"{scenarios._name(position)} is in the set more than once, so they are not independent draws"
-        )
+        name = scenario_name(scenarios, position)
+        raise ValueError(f"{name} is in the set more than once, so they are not independent draws")
     for seen in training:
         _check_overlap(scenarios, seen)
         if not independent:
             _check_copies(scenarios, seen)
     if independent:
         return None
-    return scenarios._doubt or next(filter(None, (_dependence(scenarios, s, model) for s in training)), None)
+    dependences = (_dependence(scenarios, seen, model) for seen in training)
+    return doubt_about(scenarios) or next(filter(None, dependences), None)
 
 
 def nonempty(model: UPMDP | Family, given: Any) -> Scenarios:
@@ -54,9 +67,10 @@ def nonempty(model: UPMDP | Family, given: Any) -> Scenarios:
 
 def _dependence(scenarios: Scenarios, seen: Provenance, model: UPMDP | Family | None) -> str | None:
     """How a training set may bear on scenarios that are not in it."""
-    if seen._pool is not None and (len(_shared(scenarios, seen._pool)) or _copies(scenarios, seen._pool)):
+    pool = pool_of(seen)
+    if pool is not None and (len(_shared(scenarios, pool)) or _copies(scenarios, pool)):
         return (
-            f"the policy's training scenarios were picked from {seen._pool}, perhaps for their values, so "
+            f"the policy's training scenarios were picked from {pool}, perhaps for their values, so "
             "the rest of those may not be a fair sample"
         )
     if model is not None and shares_random_numbers(model, scenarios, seen):
@@ -70,8 +84,8 @@ def _dependence(scenarios: Scenarios, seen: Provenance, model: UPMDP | Family | 
     if seen.origin.content == PARTLY:
         return f"the policy was fitted on values from {seen.origin.source}, which may be these rows"
     values = recorded_columns(seen, scenarios) if seen.origin.seed is None else None
-    if values is not None and seen._values is not None:
-        for name, first, second in zip(seen._columns, seen._values.T, values.T, strict=True):
+    if values is not None and (recorded := recorded_values(seen)) is not None:
+        for name, first, second in zip(recorded_names(seen), recorded.T, values.T, strict=True):
             if is_cut(first, second):
                 return (
                     f"these rows and the training rows look like two ends of a table that is sorted by "
@@ -93,7 +107,7 @@ def shares_random_numbers(model: UPMDP | Family, scenarios: Scenarios, seen: Pro
         again = Scenarios(model.parameters, seen.origin, indices, distribution)
         return np.array_equal(again.provenance.digests, digests)
 
-    tested = scenarios._take(np.flatnonzero(np.isin(scenarios.indices // size, seen.indices // size)))
+    tested = part_of(scenarios, np.flatnonzero(np.isin(scenarios.indices // size, seen.indices // size)))
     near = np.isin(seen.indices // size, tested.indices // size)
     return is_ours(seen.indices[near], seen.digests[near]) != is_ours(
         tested.indices, tested.provenance.digests
@@ -102,7 +116,7 @@ def shares_random_numbers(model: UPMDP | Family, scenarios: Scenarios, seen: Pro
 
 def _shared(scenarios: Scenarios, seen: Provenance) -> Ints:
     """The positions in one stream that both hold."""
-    same = scenarios.origin._same_stream(seen.origin)
+    same = same_stream(scenarios.origin, seen.origin)
     return scenarios.indices[np.isin(scenarios.indices, seen.indices) & same]
 
 
@@ -113,7 +127,7 @@ def _copies(scenarios: Scenarios, seen: Provenance) -> int:
     if scenarios.origin.seed is not None and seen.origin.seed is not None and not seen.origin.resampled:
         return 0  # different draws are independent, even where their values are equal
     copies = int(copied_rows(seen, scenarios)[1].sum())
-    return copies if copies >= _TWINS or not scenarios.origin._same_stream(seen.origin) else 0
+    return copies if copies >= _TWINS or not same_stream(scenarios.origin, seen.origin) else 0
 
 
 def _check_overlap(scenarios: Scenarios, seen: Provenance) -> None:

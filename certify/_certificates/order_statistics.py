@@ -11,6 +11,7 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._checks import whole, within
+from upmdp_gym._model import widest_range
 
 from .. import _race, bounds
 from .._rounding import format_confidence, format_risk
@@ -150,7 +151,8 @@ def safe_values(model: UPMDP, values: Floats, errors: Floats) -> Floats:
         raise ArithmeticError("a value has no error bound, so it cannot be certified")
     worse = -1.0 if model.maximise else 1.0
     safe = np.where(errors > 0, np.nextafter(values + worse * errors, worse * np.inf), values)
-    return safe.clip(np.where(errors < LEAST_SIGNED_ERROR, 0.0, model._range[0]), model._range[1])
+    low, high = widest_range(model)
+    return safe.clip(np.where(errors < LEAST_SIGNED_ERROR, 0.0, low), high)
 
 
 def misses(values: Floats, threshold: float, maximise: bool) -> Bools:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from upmdp_gym._checks import whole, within
 
 from .. import _race, bounds
+from .._binomial import MOST_TRIALS
 from .._display import Card, Displayed
 from .._rounding import format_confidence, format_risk
 from .order_statistics import Rule, gamma_for_episodes
@@ -197,8 +198,8 @@ def share(beta: float, ways: int) -> float:
 
 
 def _fewest(risk: float, discard: int, beta: float) -> int:
-    sizes = range(discard + 1, bounds._MOST + 1)
+    sizes = range(discard + 1, MOST_TRIALS + 1)
     place = bisect.bisect_left(sizes, True, key=lambda n: bounds.holdout(n, discard, beta) <= risk)
     if place == len(sizes):
-        raise ValueError(f"risk {risk} with {discard:,} discards needs more than {bounds._MOST:,} scenarios")
+        raise ValueError(f"risk {risk} with {discard:,} discards needs more than {MOST_TRIALS:,} scenarios")
     return sizes[place]

@@ -11,6 +11,7 @@ import numpy as np
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats
 from upmdp_gym._dynamics import enclosure, parameter_box
+from upmdp_gym._model import dynamics_of, is_signed, objective_of
 
 
 def checked_returns(returns: Any) -> tuple[float, float]:
@@ -71,21 +72,20 @@ class ReturnRange:
 
 def proven_range(model: UPMDP) -> tuple[float, float]:
     """Of any run's return, and so of any value. An end is infinite where the model does not bound it."""
-    reward = model._objective.reward
+    reward = objective_of(model).reward
     if reward is None:
         return 0.0, 1.0
-    table, probabilities = model._dynamics.table, model._dynamics.expressions
-    low, high = (
-        end[:, 0] for end in enclosure(table, *(end[None] for end in parameter_box(model._dynamics)))
-    )
-    low[probabilities], high[probabilities] = 0, 1
+    dynamics = dynamics_of(model)
+    everywhere = (end[None] for end in parameter_box(dynamics))
+    low, high = (end[:, 0] for end in enclosure(dynamics.table, *everywhere))
+    low[dynamics.expressions], high[dynamics.expressions] = 0, 1  # the probabilities
     paid = reward[(model.action_mask & ~(model.goal | model.avoid)[:, None]).ravel()]
     return sum_range(model, low[paid].min(initial=0), high[paid].max(initial=0))
 
 
 def sum_range(model: UPMDP, least: float, most: float) -> tuple[float, float]:
     """Of a run's return, given the extremes of one step's reward. A run may end at once."""
-    if not model._is_signed:
+    if not is_signed(model):
         return 0.0, math.inf
     steps = float(model.horizon or math.inf)
     if model.discount < 1:

@@ -12,7 +12,15 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._envs import time_limit
-from upmdp_gym._model import MAX_HORIZON
+from upmdp_gym._model import (
+    MAX_HORIZON,
+    dynamics_of,
+    has_negative_rewards,
+    objective_of,
+    outside_time_limit,
+    step_bound,
+)
+from upmdp_gym._scenarios import draws_for_one, in_memory, part_of
 
 from .._engine import FiniteHorizon, PrecisionError, compiled, outlasts
 from .._policies import Policy, unfolded, weighted_members
@@ -66,10 +74,11 @@ def truncation_probe(
 ) -> Probe | None:
     """None if truncation does not seem to matter. With no policy, each scenario plays its own best one."""
     limit, sign = _played_limit(model), 1 if model.maximise else -1
-    can_lose = model._objective.seeks_more or model._has_negative_rewards(scenarios._take(slice(_PROBES)))
-    if not can_lose or model.discount**limit < 1e-12 or (model._step_bound or np.inf) <= limit:
+    first = part_of(scenarios, slice(_PROBES))
+    can_lose = objective_of(model).seeks_more or has_negative_rewards(model, first)
+    if not can_lose or model.discount**limit < 1e-12 or (step_bound(model) or np.inf) <= limit:
         return None
-    finite = np.flatnonzero(np.isfinite(values[: _NEARBY if scenarios._block() > 1 else None]))
+    finite = np.flatnonzero(np.isfinite(values[: _NEARBY if draws_for_one(scenarios) > 1 else None]))
     if not len(finite) or limit > MAX_HORIZON or _always_ends(model, limit):
         return None
     ranked, n = finite[np.argsort(sign * values[finite], kind="stable")], len(finite)
@@ -77,11 +86,11 @@ def truncation_probe(
         np.linspace(0, n - 1, _PROBES).round(), np.geomspace(1, n, _PROBES).round() - 1
     ).astype(int)
     edges = np.concatenate([[0], (ranks[1:] + ranks[:-1] + 1) / 2, [n]])
-    probed, limited = scenarios._take(ranked[ranks])._held(), model.replace(horizon=limit)
+    probed, limited = in_memory(part_of(scenarios, ranked[ranks])), model.replace(horizon=limit)
     tolerance = float(np.clip(_NOTICEABLE / 10 * np.abs(values[finite]).min(), _TOLERANCE, _NOTICEABLE / 10))
     with suppress(PrecisionError):
         if policy is None:
-            if limit * len(model._dynamics.successors) > _MOST_FOR_OPTIMUM:
+            if limit * len(dynamics_of(model).successors) > _MOST_FOR_OPTIMUM:
                 return None
             found = bracketed_optimum(limited, probed, tolerance, threads=threads)[0]
         elif _has_long_runs(*unfolded(model, policy), probed, limit):
@@ -103,8 +112,7 @@ def with_truncation(certificate: Certificate, probe: Probe | None) -> Certificat
 
 def _played_limit(model: UPMDP) -> int:
     """Our environments last for a model's horizon, but one that the model was read from keeps its limit."""
-    outside = model._time_limit if model._numbered_outside else None
-    return min(time_limit(model), outside or time_limit(model))
+    return min(time_limit(model), outside_time_limit(model) or time_limit(model))
 
 
 def _always_ends(model: UPMDP, limit: int) -> bool:

@@ -10,7 +10,8 @@ from scipy.sparse import csgraph
 from upmdp_gym import UPMDP, Logs
 from upmdp_gym._arrays import Bools, Floats, Ints, owners
 from upmdp_gym._dynamics import enclosure, parameter_box
-from upmdp_gym._logs import Outcomes, outcomes_of
+from upmdp_gym._logs import Outcomes, count_chunks, counts_of, outcomes_of
+from upmdp_gym._model import dynamics_of, is_signed, objective_of, widest_range, with_dynamics
 
 from .._engine import RobustValue
 from .._policies import Policy, mixture, unfolded
@@ -50,12 +51,13 @@ class LoggedValues:
     gamma = 0.2
 
     def __init__(self, model: UPMDP, policy: Policy) -> None:
-        if model._objective.nested is not None:
+        objective = objective_of(model)
+        if objective.nested is not None:
             raise ValueError(
                 f"the targets of {model.objective} depend on the parameters, so logs cannot certify it: "
                 "use a property with no nested P"
             )
-        self._model, dynamics = model, model._dynamics
+        self._model, dynamics = model, dynamics_of(model)
         self._listed: Listed | None = listed_of(model)
         self.caveats: tuple[str, ...] = () if self._listed is None else (self._listed.caveat,)
         self._outcomes = outcomes = outcomes_of(dynamics)
@@ -64,12 +66,12 @@ class LoggedValues:
         played = np.sum([table for _, table in members], axis=0).reshape(-1, *model.action_mask.shape)
         chosen, decided = played.any(axis=0), None
         self._rewards = np.empty(0, np.int64)
-        if model._objective.reward is None:
+        if objective.reward is None:
             lost = np.isinf(dynamics.distance_to(model.goal, model.avoid))
             chosen, decided = chosen & ~lost[:, None], (model.goal, lost)
         self._played = _met(model, outcomes, chosen)
-        if model._objective.reward is not None:
-            self._rewards = np.unique(model._objective.reward[self._played])
+        if objective.reward is not None:
+            self._rewards = np.unique(objective.reward[self._played])
         everywhere = (end[None] for end in parameter_box(dynamics))
         low, high = (end[self._rewards, 0] for end in enclosure(dynamics.table, *everywhere))
         rewards_vary = not np.allclose(low, high, rtol=1e-12, atol=0) or not np.isfinite(low).all()
@@ -87,7 +89,7 @@ class LoggedValues:
             successors=successors.astype(np.int32),
             expressions=entries.astype(np.int32),
         )
-        model = unfolded(replace(model, _dynamics=merged), policy)[0]
+        model = unfolded(with_dynamics(model, merged), policy)[0]
         self._members = [(weight, RobustValue(model, table)) for weight, table in members]
 
     def limits(self, logs: Logs, gamma: float, *, optimistic: bool = False) -> Floats:
@@ -104,7 +106,7 @@ class LoggedValues:
         outward = -1 if self._model.maximise != optimistic else 1
         limits = np.array(found)
         rounding = np.nan_to_num(np.abs(limits), posinf=0) * 1e-15 * (len(self._members) - 1)
-        return (limits + outward * rounding).clip(*self._model._range)
+        return (limits + outward * rounding).clip(*widest_range(self._model))
 
     def vaguest(self, one: Logs, gamma: float, most: int) -> list[str]:
         """The policy's choices that have the widest ranges in one environment, one from each pool."""
@@ -112,12 +114,12 @@ class LoggedValues:
         widths = (high - low)[len(outcomes.table) + outcomes.kind]
         if self._tied is not None and not self._is_untied:
             outcomes = self._tied[1].outcomes
-        rows, trials = owners(outcomes.indptr), outcomes.pooled(one._counts)[1][0]
+        rows, trials = owners(outcomes.indptr), outcomes.pooled(counts_of(one))[1][0]
         open_ = np.flatnonzero(self._played[rows] & (np.diff(outcomes.indptr) > 1)[rows] & (widths > 1e-9))
         open_ = open_[np.argsort(-widths[open_].round(9), kind="stable")]
         first = np.sort(np.unique(outcomes.cell_pool[outcomes.cell[open_]], return_index=True)[1])
         return [
-            f"{self._model._dynamics.describe_row(rows[outcome])} "
+            f"{dynamics_of(self._model).describe_row(rows[outcome])} "
             f"({int(trials[outcomes.cell[outcome]]):,} logged, counting the choices like it)"
             for outcome in open_[first[:most]]
         ]
@@ -126,9 +128,9 @@ class LoggedValues:
         """Says that the ties are assumed, or else drops that assumption for good."""
         if self._listed is None or self._tied is None or self._is_untied:
             return
-        ties, dynamics = self._tied[0], self._model._dynamics
+        ties, dynamics = self._tied[0], dynamics_of(self._model)
         step = max(1, (1 << 18) // len(ties.slope))
-        parts = (logs._counts[start : start + step] for start in range(0, len(logs), step))
+        parts = (counts_of(logs)[start : start + step] for start in range(0, len(logs), step))
         made = f"the {len(self._listed.probes):,} environments that were made"
         caveat = (
             f"This takes it that probabilities which were constant, or linear in one another, in {made} are "
@@ -147,13 +149,13 @@ class LoggedValues:
 
     def _ranges(self, logs: Logs, gamma: float) -> Iterator[Ends]:
         """For each environment: the ends of `_WithKinds`."""
-        for part in logs._parts():
+        for part in count_chunks(logs):
             (low, high), kinds = self._part_ranges(part, gamma)
             if self._listed is not None:
                 self._listed.bound_rewards(self._outcomes.sums, kinds, (low, high))
             unread = np.setdiff1d(np.arange(len(low)), self._rewards)  # no other entry is read
             low[unread] = high[unread] = 0
-            low = low if self._model._is_signed else low.clip(0)
+            low = low if is_signed(self._model) else low.clip(0)
             yield from zip(
                 np.vstack([low, kinds[0]]).T.copy(), np.vstack([high, kinds[1]]).T.copy(), strict=True
             )
@@ -171,12 +173,12 @@ class LoggedValues:
         return entries, (np.minimum(lower, own[0]), np.maximum(upper, own[1]))
 
     def _check_rewards(self) -> None:
-        model, (low, high) = self._model, self._unknowns.box
+        model, dynamics, (low, high) = self._model, dynamics_of(self._model), self._unknowns.box
         box = low[None, : len(model.parameters)], high[None, : len(model.parameters)]
         learnt = self._unknowns.is_learnt
         with np.errstate(invalid="ignore"):
             centre = box[0] + (box[1] - box[0]) * 0.37  # stands for a parameter that logs can pin down
-        ends = enclosure(model._dynamics.table, *(np.where(learnt, centre, end) for end in box))
+        ends = enclosure(dynamics.table, *(np.where(learnt, centre, end) for end in box))
         if self._listed is not None:
             sums = self._outcomes.sums
             self._listed.bound_rewards(
@@ -184,8 +186,8 @@ class LoggedValues:
             )
         if (bounded := np.isfinite(np.hstack(ends)[self._rewards]).all(axis=1)).all():
             return
-        reward = model._dynamics.table.describe(int(self._rewards[bounded.argmin()]))
-        is_written = self._listed is None and not model._dynamics.is_tabulated
+        reward = dynamics.table.describe(int(self._rewards[bounded.argmin()]))
+        is_written = self._listed is None and not dynamics.is_tabulated
         remedy = ": fix its parameters as constants, or" if is_written else ", as it varies by environment:"
         raise ValueError(
             f"logged transitions cannot bound the reward {reward}{remedy} certify the episodes' returns with "

@@ -13,6 +13,7 @@ from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats
 from upmdp_gym._dynamics import innermost
 from upmdp_gym._loaders import ToyTextTable
+from upmdp_gym._model import dynamics_of, objective_of
 from upmdp_gym._scenarios import checked_draw
 
 _DRAWS = 128
@@ -51,7 +52,7 @@ class Listed:
 
 def listed_of(model: UPMDP) -> Listed | None:
     """None for any other model. A ValueError if some environment is unlike the rest."""
-    table = innermost(model._dynamics.table)
+    table = innermost(dynamics_of(model).table)
     if not isinstance(table, ToyTextTable):
         return None
     probes = np.empty((0, len(model.parameters))) if table.probes is None else table.probes
@@ -73,7 +74,7 @@ def listed_of(model: UPMDP) -> Listed | None:
         paid = np.where(np.isnan(paid), own, paid)
         paid[:, ~np.isnan(own[0]) & (own != paid).any(axis=0)] = [[-np.inf], [np.inf]]
     paid = np.where(np.isnan(paid), [[-np.inf], [np.inf]], paid)
-    shared = "ends, rewards" if model._objective.reward is not None else "ends"
+    shared = "ends, rewards" if objective_of(model).reward is not None else "ends"
     caveat = (
         f"This takes it that every logged environment has the start, {shared} and possible transitions of "
         f"the {len(probes):,} that were made to check the model. Logs cannot show that."

@@ -6,6 +6,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
+from upmdp_gym._model import objective_of
 from upmdp_gym._scenarios import as_scenarios
 
 from .evaluation import Evaluation
@@ -43,7 +44,7 @@ def policy_problem(model: UPMDP, played: np.ndarray, horizon: int | None = None)
 
 def optimum_problem(model: UPMDP, allowed: Bools | None = None) -> Solvable:
     """For the best policy among the `allowed` (S, A) actions."""
-    recipe, more, system = compiled(model), model._objective.seeks_more, _with_actions(model, allowed)
+    recipe, more, system = compiled(model), objective_of(model).seeks_more, _with_actions(model, allowed)
     if recipe.horizon is None:
         return Optimum(system, more)
     return FiniteHorizon(system, recipe.horizon, recipe.final, None, 1.0 if more else -1.0)
@@ -69,7 +70,7 @@ def optimal_actions(
 
 def best_actions(model: UPMDP, column: Floats, tolerance: float = 1e-9, allowed: Bools | None = None) -> Ints:
     """`optimal_actions`, for a column of the engine's table."""
-    recipe, more, system = compiled(model), model._objective.seeks_more, _with_actions(model, allowed)
+    recipe, more, system = compiled(model), objective_of(model).seeks_more, _with_actions(model, allowed)
     with np.errstate(all="ignore"):
         if recipe.horizon is None:
             return actions_of(

@@ -6,6 +6,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import objective_of
 
 from .gradients import ENDLESS, UnboundedSensitivity
 from .optimum import Optimum
@@ -20,7 +21,7 @@ def with_short_runs(model: UPMDP, policy: Floats, table: Floats) -> Floats | Non
     `table` (E, at most LANES) is the engine's, and its first scenario decides the lengths. Nothing is proven,
     so the caller compares the two by their values. A horizon or a discounted goal leaves no such ties.
     """
-    objective = model._objective
+    objective = objective_of(model)
     if model.horizon is not None or (
         model.discount < 1 and objective.seeks_more and objective.reward is None
     ):

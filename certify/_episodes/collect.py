@@ -10,7 +10,8 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import OPEN, Episodes, ModelLike, model_of, time_limit
 from upmdp_gym._logs import outcomes_of
-from upmdp_gym._scenarios import ScenariosLike
+from upmdp_gym._model import dynamics_of, expression_table
+from upmdp_gym._scenarios import ScenariosLike, chunks_of
 
 from .._arguments import PolicyLike
 from .._policies import as_policy, mixture, unfolded
@@ -74,9 +75,9 @@ def collect(
             f"collect needs at least one scenario, and at most {MOST_COLLECTED:,} episodes in each"
         )
     rng = np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=(_COLLECT,)))
-    outcomes, source, parts = outcomes_of(wide._dynamics), Episodes(wide, None, None), []
-    for part in scenarios._chunks(len(outcomes.keys)):
-        table = model._table(part)
+    outcomes, source, parts = outcomes_of(dynamics_of(wide)), Episodes(wide, None, None), []
+    for part in chunks_of(scenarios, len(outcomes.keys)):
+        table = expression_table(model, part)
         running = np.array([source.roles(column) == OPEN for column in table.T])
         shares = rng.multinomial(episodes, [weight for weight, _ in members], len(part))
         chances = (outcomes.sums @ table).T.clip(0)
@@ -93,8 +94,8 @@ def collect(
 
 def _without_memory(model: UPMDP, wide: UPMDP, counts: sparse.sparray) -> sparse.csr_array:
     """Counts of the outcomes of `wide`, which is `model` or a product with it, as counts of `model`'s."""
-    rows, successors = np.divmod(outcomes_of(wide._dynamics).keys, wide.n_states)
-    keys, found = outcomes_of(model._dynamics).keys, sparse.coo_array(counts)
+    rows, successors = np.divmod(outcomes_of(dynamics_of(wide)).keys, wide.n_states)
+    keys, found = outcomes_of(dynamics_of(model)).keys, sparse.coo_array(counts)
     own = keys.searchsorted(rows % model.action_mask.size * model.n_states + successors % model.n_states)
     return sparse.csr_array((found.data, (found.row, own[found.col])), (found.shape[0], len(keys)))
 
@@ -109,7 +110,7 @@ def _flow(
     steps: int,
 ) -> Ints:
     """(N, O): the counts of `begun` (N,) episodes, given each kind of outcome's `chances` (N, K)."""
-    outcomes, size = outcomes_of(model._dynamics), model.n_states
+    outcomes, size = outcomes_of(dynamics_of(model)), model.n_states
     counts = np.zeros((len(begun), len(outcomes.keys)), dtype=np.int64)
     starts, widths = np.flatnonzero(model.initial), np.diff(outcomes.indptr)
     where, which, number = _dealt(rng, begun, np.tile(model.initial[starts], (len(begun), 1)))

@@ -12,7 +12,9 @@ from upmdp_gym import UPMDP, Family, FamilyEnv, Provenance, Scenarios, UPMDPEnv,
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import as_seen_in, model_of, take_apart, time_limit
 from upmdp_gym._layers import inherits, layers, library_name, step_limit, vector_layers
-from upmdp_gym._model import check_memory
+from upmdp_gym._model import check_memory, dynamics_of, is_signed
+from upmdp_gym._scenarios import in_memory, part_of
+from upmdp_gym._simulators import check_normalisers, factory_of, make_member, only_lends
 
 from .._actors import Actor, Network, actor_for, is_table
 from .._policies import (
@@ -97,7 +99,8 @@ class Game:
         held, subject = self.actor.env, self.subject
         base = None if held is None else held.unwrapped
         if isinstance(subject, Family):
-            return held if isinstance(base, FamilyEnv) and base.family._factory is subject._factory else None
+            is_its_own = isinstance(base, FamilyEnv) and factory_of(base.family) is factory_of(subject)
+            return held if is_its_own else None
         if held is not None and (isinstance(base, UPMDPEnv) or not isinstance(self.actor, Network)):
             return held
         shown = getattr(policy, "observation_space", None) if isinstance(self.actor, Network) else None
@@ -147,14 +150,15 @@ class Game:
         """In the form that `seat` takes."""
         if isinstance(self.subject, Family):
             return scenarios[position]
-        return scenarios._take(slice(position, position + 1))._held()
+        return in_memory(part_of(scenarios, slice(position, position + 1)))
 
     def seat(self, position: int, scenario: Any) -> Seat:
         """The caller closes it."""
         if isinstance(self.subject, Family):
-            own = self.subject._make(scenario)
-            self.subject._check_normalisers(own, scenario)
-            return FamilySeat(position, own, scenario, self.seen, self.limit, self._key, self.subject._lends)
+            own = make_member(self.subject, scenario)
+            check_normalisers(self.subject, own, scenario)
+            is_borrowed = only_lends(self.subject)
+            return FamilySeat(position, own, scenario, self.seen, self.limit, self._key, is_borrowed)
         assert self.limit is not None
         return ModelSeat(position, self.subject, scenario, self._base, self.seen, self.limit, self.keep)
 
@@ -180,11 +184,11 @@ def _check_env(model: UPMDP, env: Any) -> None:
     other = env.unwrapped.model
     if other is model:
         return
-    ours, theirs = fingerprint(model._dynamics), fingerprint(other._dynamics)
+    ours, theirs = fingerprint(dynamics_of(model)), fingerprint(dynamics_of(other))
     if not ours.matches(theirs.sums) or ours.numbering != theirs.numbering:
         raise ValueError(f"the environment's {other.name} has other states or transitions than {model.name}")
     is_shorter = other.horizon is not None and other.horizon < (model.horizon or np.inf)
-    if is_shorter or other._is_signed != model._is_signed:  # which decides where an episode ends
+    if is_shorter or is_signed(other) != is_signed(model):  # which decides where an episode ends
         raise ValueError("the environment and the model differ in their horizon")
     for name in (
         "parameters",

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from upmdp_gym import UPMDP, Scenarios
+from upmdp_gym._scenarios import in_memory, part_of
 
 from .game import Game
 from .journal import Journal
@@ -50,7 +51,7 @@ def _simulate(game: Game, scenarios: Scenarios, tally: Tally, seed: int, facilit
         starts = [
             start for start in starts if not _recall(journal, tally, range(start, min(start + size, n)))
         ]
-    parts = ((start, scenarios._take(slice(start, start + size))._held()) for start in starts)
+    parts = ((start, in_memory(part_of(scenarios, slice(start, start + size)))) for start in starts)
     job = partial(_simulate_part, game, tally.part(0), seed)
     for start, part in map(job, parts) if remote is None else remote.map(job, parts, len(starts)):
         tally.merge(start, part)

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from upmdp_gym import Scenarios
+from upmdp_gym._scenarios import part_of
 
 from .game import Game
 from .replay import Replay
@@ -194,7 +195,7 @@ def running(
 
 
 def _unlike_first(scenarios: Scenarios, among: int) -> int:
-    values = scenarios._take(slice(max(2, among))).values
+    values = part_of(scenarios, slice(max(2, among))).values
     distances = (np.abs(values - values[0]) / np.ptp(values, axis=0).clip(1e-300)).sum(axis=1)
     return 1 + int(distances[1:].argmax())
 

@@ -11,7 +11,10 @@ from typing import Any
 import gymnasium as gym
 
 from upmdp_gym import UPMDP, Scenarios, UPMDPEnv
+from upmdp_gym._envs import shaping_in
 from upmdp_gym._layers import frozen, step_limit
+from upmdp_gym._model import objective_of
+from upmdp_gym._simulators import play_in
 
 from .rewards import INSIDE, OUTSIDE, differ, metered
 from .tally import MOST_KEPT, Outcome, Trajectory
@@ -104,7 +107,7 @@ class FamilySeat(Seat):
         if self._seen is not None:
             base: Any = self._seen.unwrapped
             gym.Env.reset(base, seed=self.seed + _WRAPPERS_SEED)
-            base._env, base.parameters = self.own, self._parameters
+            play_in(base, self.own, self._parameters)
         result = self.own.reset(seed=self.seed)
         self._ended, self._info = False, dict[str, Any]()
         if self._meter is not None:
@@ -148,6 +151,7 @@ class ModelSeat(Seat):
         self._model, self._scenario, self._keep = model, scenario, keep
         self._base = copy.copy(base) if seen is None else base
         self.env = self._base if seen is None else seen
+        self._shaping, self._wants_goal = shaping_in(base), objective_of(model).wants_goal
 
     def _reset(self) -> Any:
         self._success: bool | None = None
@@ -159,7 +163,7 @@ class ModelSeat(Seat):
         result = _, reward, over, _, info = UPMDPEnv.step(base, action)
         if self.over:
             return result
-        if (shaping := base._shaping) is not None:
+        if (shaping := self._shaping) is not None:
             after = 0.0 if over else shaping.gamma * shaping.potential.item(base.state)
             reward -= after - shaping.potential.item(before)
         self.steps += 1
@@ -167,7 +171,7 @@ class ModelSeat(Seat):
         if over:
             self._success = bool(info["is_success"])
         elif self.steps == self._model.horizon:
-            self._success = not self._model._objective.wants_goal
+            self._success = not self._wants_goal
         self.over, self._last = self._success is not None or self.steps == self.limit, base.state
         if self.number < self._keep and len(self._log) <= MOST_KEPT:
             enabled = base.model.action_mask[before]

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
+from upmdp_gym import Family
+from upmdp_gym._simulators import factory_of
+
 from .._actors import Actor, Generators
 from .game import Game
 from .seats import Seat, lent
@@ -69,7 +72,7 @@ class Session:
 
     def __init__(self, game: Game, seeds: Seeds, seating: Seating) -> None:
         self.game, self.seeds, self.seating = game, seeds, seating
-        factory = getattr(game.subject, "_factory", None)
+        factory = factory_of(game.subject) if isinstance(game.subject, Family) else None
         self.generators = Generators([game.actor, game.seen, factory])
         self._seats: dict[int, Seat] = {}
 

@@ -9,6 +9,8 @@ import numpy as np
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import Copies, Episodes
+from upmdp_gym._model import dynamics_of, expression_table, objective_of
+from upmdp_gym._scenarios import part_of
 
 from .._policies import Controller, Players, Policy, Uniform, as_played, drawn_from, hashed_uniform, members
 from .tally import Tally, Trajectory
@@ -30,14 +32,15 @@ def play_table(
     """Fills `tally`, with episodes of at most `limit` steps. `advance` is told of finished episodes."""
     played = None if isinstance(policy, Controller) else [as_played(model, one) for one in members(policy)]
     chooser, source = Players(policy, played), Episodes(model, None, None)
-    width = len(model._dynamics.table) + len(model.parameters)
-    width += model.n_states // 8 * (model._objective.nested is not None)
+    width = len(dynamics_of(model).table) + len(model.parameters)
+    width += model.n_states // 8 * (objective_of(model).nested is not None)
     size = max(1, min(_COPIES, _NUMBERS // width))
     for start in range(0, tally.total, size):
         where, number = np.divmod(np.arange(start, min(start + size, tally.total)), tally.episodes)
-        part, rows = scenarios._take(slice(where[0], where[-1] + 1)), where - where[0]
+        part, rows = part_of(scenarios, slice(where[0], where[-1] + 1)), where - where[0]
         copies, live = Copies(model, source, len(where)), np.arange(len(where))
-        copies.begin(live, rng, (part.values[rows], np.ascontiguousarray(model._table(part).T)[rows], where))
+        tables = np.ascontiguousarray(expression_table(model, part).T)
+        copies.begin(live, rng, (part.values[rows], tables[rows], where))
         uniform = _keyed(rng) if keyed else drawn_from(rng)
         playing, kept = chooser.begin(len(where), uniform), number < tally.keep
         log: list[tuple[Ints, Ints, Ints, Floats]] = []

@@ -1,9 +1,9 @@
 """`Evidence`: what is known of a policy in each of many environments, and the questions to ask of it."""
 
 from .behind import limits_behind, single_episodes
-from .comparison import Comparison, compare
+from .comparison import Comparison, compare, policy_names, with_policy_names
 from .episodic import Episodic
-from .evidence import Evidence
+from .evidence import Evidence, source_of
 from .exact import Exact, exact_values
 from .logged import Logged, seen_in
 from .measuring import measure, regret
@@ -30,9 +30,12 @@ __all__ = [
     "measure",
     "outlook",
     "play",
+    "policy_names",
     "read_returns",
     "read_returns_table",
     "regret",
     "seen_in",
     "single_episodes",
+    "source_of",
+    "with_policy_names",
 ]

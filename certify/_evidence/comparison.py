@@ -1,7 +1,7 @@
 """Compares two policies in the same environments."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -334,3 +334,13 @@ def _needed(difference: Source, contests: Observed, width: float, beta: float) -
     if rate * _MOST_NEEDED < -math.log(beta):
         return None
     return int(float(f"{max(-math.log(beta) / rate, 1.2 * difference.n):.2g}"))
+
+
+def policy_names(comparison: Comparison) -> tuple[str, str]:
+    """What its sentence calls the two policies."""
+    return comparison._names
+
+
+def with_policy_names(comparison: Comparison, first: str, second: str) -> Comparison:
+    """The same comparison, which calls the two policies by these names."""
+    return replace(comparison, _names=(first, second))

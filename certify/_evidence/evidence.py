@@ -396,3 +396,8 @@ def mean_gain(source: Source, end: float, width: float, sign: int, beta: float) 
     cautious = low if sign > 0 else high
     gain = source.mean_gain((sign * (cautious - end)).clip(0, _LARGEST), beta)
     return max(0.0, gain - slack * width) if slack else gain
+
+
+def source_of(evidence: Evidence) -> Source:
+    """The values, logs or episodes that it answers from."""
+    return evidence._source

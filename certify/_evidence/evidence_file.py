@@ -15,7 +15,7 @@ from upmdp_gym import Origin, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole
 from upmdp_gym._files import write_table
-from upmdp_gym._scenarios import Options
+from upmdp_gym._scenarios import Options, kinds_in
 
 from .._certificates import ReturnRange, Rule
 from .episodic import Episodic, Race
@@ -36,7 +36,7 @@ def write_evidence(path: str | os.PathLike[str], source: Episodic) -> None:
         # An option that is no number is stored by its place, which would mislead.
         worded = {
             n
-            for n, kind in (scenarios._kinds or {}).items()
+            for n, kind in (kinds_in(scenarios) or {}).items()
             if isinstance(kind, Options) and not kind.are_numbers
         }
         own |= {

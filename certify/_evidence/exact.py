@@ -10,6 +10,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._scenarios import scenario_name
 
 from .._betting import mean_at_least
 from .._certificates import (
@@ -113,8 +114,8 @@ class Exact(Bracketed):
         if (outside := (values + errors < ends.low) | (values - errors > ends.high)).any():
             place = int(outside.argmax())
             raise ValueError(
-                f"the value in {self.scenarios._name(place)} is {values[place]:.6g}, which is outside the "
-                f"returns from {ends.low:g} to {ends.high:g}"
+                f"the value in {scenario_name(self.scenarios, place)} is {values[place]:.6g}, which is "
+                f"outside the returns from {ends.low:g} to {ends.high:g}"
             )
         return ends
 

@@ -2,14 +2,23 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from upmdp_gym import UPMDP, Logs, Provenance
 from upmdp_gym._arrays import Floats, Ints
-from upmdp_gym._logs import MARKS, name_mark, outcomes_of
+from upmdp_gym._logs import (
+    MARKS,
+    identity_of,
+    logs_at,
+    logs_for,
+    marks_of,
+    misgivings_about,
+    name_mark,
+)
+from upmdp_gym._scenarios import recorded_names, recorded_values, same_stream
 
 from .._certificates import (
     Certificate,
@@ -127,16 +136,9 @@ class Logged(Bounded):
 def logged_values(
     model: UPMDP, policy: Policy, given: Logs, independent: bool, returns: tuple[float, float] | None
 ) -> Logged:
-    ours, theirs = model._dynamics, given._model._dynamics
-    if ours is not theirs and not (
-        np.array_equal(outcomes_of(ours).keys, given._outcomes.keys)
-        and np.array_equal(ours.valuations, theirs.valuations)
-        and ours.action_names == theirs.action_names
-    ):
-        raise ValueError(f"these logs are of another model or property: read them with {model.name}'s logs()")
-    logs = replace(given, _model=model)
+    logs = logs_for(model, given)
     reason, caveats = check_unseen(model, logs, policy.training, independent)
-    values, about = LoggedValues(model, policy), subject_of(model, logs._identity)
+    values, about = LoggedValues(model, policy), subject_of(model, identity_of(logs))
     return Logged(
         n=len(logs),
         about=about | {"method": "logs", "caveats": about["caveats"] + caveats + values.caveats},
@@ -152,16 +154,11 @@ def logged_values(
 
 def seen_in(logs: Logs, seen: Provenance) -> np.ndarray:
     """(N,): the environments that are, or look like, those of a training set."""
-    own = logs._identity
-    found = np.isin(own.indices, seen.indices) & own.origin._same_stream(seen.origin)
-    if seen._columns != MARKS or seen._values is None or own.origin._same_stream(seen.origin):
-        return np.asarray(found)
-    marks = (
-        own
-        if own.parameters == MARKS
-        else Logs._from_counts(logs._model, logs.environments, logs._counts, "")._identity
-    )
-    (names, counts), (old_names, old_counts) = marks.values.T, seen._values.T
+    own = identity_of(logs)
+    is_same_stream, old_marks = same_stream(own.origin, seen.origin), _recorded_marks(seen)
+    if old_marks is None or is_same_stream:
+        return np.asarray(np.isin(own.indices, seen.indices) & is_same_stream)
+    (names, counts), (old_names, old_counts) = marks_of(logs).T, old_marks.T
     named, equal = np.isin(names, old_names), np.isin(names + 1j * counts, old_names + 1j * old_counts)
     one_table = own.origin.source == seen.origin.source != "a table" or 2 * equal.sum() > named.sum()
     # A few equal counts are chance, but not so many that are all different.
@@ -170,28 +167,34 @@ def seen_in(logs: Logs, seen: Provenance) -> np.ndarray:
     return np.asarray((named & (one_table | (names % 2 == 0))) | (copies & renamed))
 
 
+def _recorded_marks(seen: Provenance) -> Floats | None:
+    """(N, 2), if it was a table of logs."""
+    return recorded_values(seen) if recorded_names(seen) == MARKS else None
+
+
 def check_unseen(
     model: UPMDP, logs: Logs, training: Sequence[Provenance], independent: bool
 ) -> tuple[str | None, tuple[str, ...]]:
     """Why the certificate is not rigorous, if it is not; and caveats."""
-    own, caveats = logs._identity, list(logs._caveats)
+    own = identity_of(logs)
+    doubt, caveats = misgivings_about(logs)
     for seen in training:
-        if (found := seen_in(logs, seen)).any() and (not independent or own.origin._same_stream(seen.origin)):
+        if (found := seen_in(logs, seen)).any() and (not independent or same_stream(own.origin, seen.origin)):
             raise ValueError(
                 f"the policy was fitted on {found.sum():,} of these {len(logs):,} environments, such as "
                 f"{logs.environments[found.argmax()]!r}, so they cannot certify it: use the second part of "
                 "logs.split(n), or pass independent=True if they only have the same names"
             )
-        if seen._columns == MARKS and seen._values is not None and not independent:
-            shared = np.isin(list(map(name_mark, logs.environments)), seen._values[:, 0]).sum()
+        if (old_marks := _recorded_marks(seen)) is not None and not independent:
+            shared = np.isin(list(map(name_mark, logs.environments)), old_marks[:, 0]).sum()
             if shared:
-                caveats.append(
+                caveats += (
                     f"{shared:,} of these environments have the numbers of ones that the policy was fitted "
-                    f"on ({seen}). This takes them to be different environments."
+                    f"on ({seen}). This takes them to be different environments.",
                 )
-    others = [seen for seen in training if seen._columns != MARKS and own.parameters != MARKS]
+    others = [seen for seen in training if recorded_names(seen) != MARKS and own.parameters != MARKS]
     reason = check_independent(own, others, independent=independent, model=model)
-    return logs._doubt or reason, tuple(caveats)
+    return doubt or reason, caveats
 
 
 def _costs(
@@ -212,7 +215,7 @@ def _costs(
     places = np.unique(np.append(ranked[np.linspace(0, n - 1, _PROBES).astype(int)], ranked[rank]))
     limit, estimate, caveats = limits[ranked[rank]], None, tuple[str, ...]()
     with suppress(ValueError, ArithmeticError):
-        scenarios = logs._take(places).estimate()
+        scenarios = logs_at(logs, places).estimate()
         likely = bracketed(model, policy, scenarios, 1e-6)[0]
         estimate = float(likely[places.searchsorted(ranked[rank])])
         if np.isfinite(found.threshold) and (
@@ -221,7 +224,7 @@ def _costs(
             caveats = probe.caveats("threshold", found.threshold, rank / n, (rank + 1) / n)
     if estimate is not None and (estimate == limit or abs(estimate - limit) <= _NOTICEABLE * abs(estimate)):
         return caveats
-    if not (vague := values.vaguest(logs._take(ranked[rank : rank + 1]), rule.gamma, _NAMED)):
+    if not (vague := values.vaguest(logs_at(logs, ranked[rank : rank + 1]), rule.gamma, _NAMED)):
         return caveats
     likeliest = "" if estimate is None else f", where its likeliest parameters give {estimate:.4g}"
     return (

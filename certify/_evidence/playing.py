@@ -12,6 +12,9 @@ from upmdp_gym import UPMDP, Family, FamilyEnv, Origin, Scenarios, UPMDPEnv
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import time_limit
+from upmdp_gym._model import is_signed, objective_of
+from upmdp_gym._scenarios import scenario_name
+from upmdp_gym._simulators import family_without_parameters
 
 from .._certificates import (
     ReturnRange,
@@ -79,7 +82,7 @@ class Playing:
         else:
             self.scenarios = nonempty(subject, scenarios)
             self.episodes = Tally.checked(len(self.scenarios), _EACH if episodes is None else episodes)
-        self._is_probability = isinstance(subject, UPMDP) and subject._objective.reward is None
+        self._is_probability = isinstance(subject, UPMDP) and objective_of(subject).reward is None
         self._reason = None
         if self.scenarios.parameters or scenarios is not None:
             self._reason = check_independent(
@@ -188,7 +191,7 @@ class Playing:
         else:
             about, limit = subject_of(subject, scenarios), self.game.limit
             if limit is not None and limit < (about["horizon"] or math.inf):
-                cut = limit, subject.maximise and not subject._objective.complement
+                cut = limit, subject.maximise and not objective_of(subject).complement
             if truncated and not self._is_probability and not _is_safe_to_cut(subject):
                 raise ValueError(
                     "the environment cut an episode short of the horizon: give max_episode_steps"
@@ -235,7 +238,9 @@ class Playing:
         return _UNDISCOUNTED if getattr(self.game.subject, "discount", 1) < 1 else ""
 
     def _fault(self, position: Callable[[int], int]) -> Callable[[int, str], ValueError]:
-        return lambda row, text: ValueError(f"in {self.scenarios._name(position(row))}, {text}{self._hint}")
+        return lambda row, text: ValueError(
+            f"in {scenario_name(self.scenarios, position(row))}, {text}{self._hint}"
+        )
 
 
 def subject_of_play(given: Any, policy: Any, env: Any, has_scenarios: bool) -> tuple[UPMDP | Family, Any]:
@@ -246,7 +251,7 @@ def subject_of_play(given: Any, policy: Any, env: Any, has_scenarios: bool) -> t
         raise ValueError(
             "scenarios are for a model or a family: make one with upmdp_gym.Family(factory, distribution=...)"
         )
-    return Family._without_parameters(given), env
+    return family_without_parameters(given), env
 
 
 def drawn_for_play(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
@@ -259,7 +264,7 @@ def drawn_for_play(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
 def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, ReturnRange]:
     """Episodes end at a time limit. Where the rest of a return could be worse, that is its horizon."""
     given = ReturnRange.given(returns, model.maximise)
-    if model._objective.reward is None:
+    if objective_of(model).reward is None:
         return model, ReturnRange(0, 1, model.maximise)
     if not _is_safe_to_cut(model):
         model = model.replace(horizon=min(limit or time_limit(model), model.horizon or math.inf))
@@ -269,4 +274,4 @@ def _as_played(model: UPMDP, returns: Any, limit: int | None) -> tuple[UPMDP, Re
 
 
 def _is_safe_to_cut(model: UPMDP) -> bool:
-    return model.maximise and not model._is_signed
+    return model.maximise and not is_signed(model)

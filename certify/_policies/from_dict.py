@@ -8,6 +8,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import owners
+from upmdp_gym._model import dynamics_of
 
 
 def table_from_dict(model: UPMDP, given: Mapping[Any, Any]) -> np.ndarray:
@@ -16,7 +17,7 @@ def table_from_dict(model: UPMDP, given: Mapping[Any, Any]) -> np.ndarray:
     A state is its number, or its variables' values. An action is its number or its name. A state may be left
     out if it has one action, ends the run, or is never reached.
     """
-    table = np.eye(model.n_actions)[model._dynamics.first_action]
+    table = np.eye(model.n_actions)[dynamics_of(model).first_action]
     listed, by_values = np.zeros(model.n_states, dtype=bool), dict[Any, int]()
     for key, choice in given.items():
         if isinstance(key, Integral):
@@ -38,7 +39,7 @@ def table_from_dict(model: UPMDP, given: Mapping[Any, Any]) -> np.ndarray:
 def _states_by_values(model: UPMDP) -> dict[Any, int]:
     """A value that has a word is known by either."""
     rows = model.valuations.tolist()
-    words = [model._dynamics.value_names.get(variable) for variable in model.variables]
+    words = [dynamics_of(model).value_names.get(variable) for variable in model.variables]
     words = [None if names == ("false", "true") else names for names in words]
     spelled = (
         [names[value] if names else value for names, value in zip(words, row, strict=True)] for row in rows
@@ -52,7 +53,7 @@ def _action(model: UPMDP, state: int, given: Any) -> int:
     names = {model.action_name(state, a): a for a in np.flatnonzero(model.action_mask[state]).tolist()}
     if given not in names:
         raise ValueError(
-            f"{model._dynamics.describe_state(state)} has no action {given!r}; it has {list(names)}"
+            f"{dynamics_of(model).describe_state(state)} has no action {given!r}; it has {list(names)}"
         )
     return int(names[given])
 
@@ -61,7 +62,7 @@ def _check_complete(model: UPMDP, table: np.ndarray, listed: np.ndarray) -> None
     from scipy import sparse
     from scipy.sparse import csgraph
 
-    dynamics, ends = model._dynamics, model.goal | model.avoid
+    dynamics, ends = dynamics_of(model), model.goal | model.avoid
     if not (open_ := ~listed & ~ends & (model.action_mask.sum(axis=1) > 1)).any():
         return
     played = (table > 0) & model.action_mask

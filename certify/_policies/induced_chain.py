@@ -10,6 +10,7 @@ from scipy.sparse import csgraph
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Floats, Ints, gather
+from upmdp_gym._model import dynamics_of, objective_of
 
 from .policy import mixture
 
@@ -54,7 +55,7 @@ class Chain:
 
 def induced_chain(model: UPMDP, policy: Any, ends: Bools, values: Floats | None) -> Chain:
     """`ends` (S,) become absorbing. Given the table's `values` (E,), impossible steps are left out."""
-    dynamics, reward, members = model._dynamics, model._objective.reward, mixture(model, policy)
+    dynamics, reward, members = dynamics_of(model), objective_of(model).reward, mixture(model, policy)
     states = np.concatenate([[START], *[np.arange(model.n_states)] * len(members), [STOPPED, UNREACHED]])
     stopped, size = len(states) - 2, len(states)
     steps: list[tuple[Any, ...]] = [([stopped, size - 1], [stopped, size - 1], 1.0, ONE)]

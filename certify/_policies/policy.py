@@ -9,7 +9,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Provenance, Scenarios
 from upmdp_gym._arrays import Floats, Ints
-from upmdp_gym._model import Memory, check_memory, product
+from upmdp_gym._model import Memory, check_memory, dynamics_of, product
+from upmdp_gym._scenarios import provenance_key
 
 from .fingerprint import Fingerprint, fingerprint
 from .from_dict import table_from_dict
@@ -280,7 +281,7 @@ class Controller(Policy):
 def controller(model: UPMDP, memory: Memory, tables: Sequence[Any], **fields: Any) -> Controller:
     """From a policy for each memory state. It never takes a disabled action, so it knows what was played."""
     played = np.array([mixture(model, table)[0][1] for table in tables])
-    return Controller(played, memory, np.unique(model._dynamics.transition_keys()), **fields)
+    return Controller(played, memory, np.unique(dynamics_of(model).transition_keys()), **fields)
 
 
 def unfolded(model: UPMDP, policy: Policy) -> tuple[UPMDP, Policy]:
@@ -373,7 +374,7 @@ def weighted_members(policy: Policy) -> list[tuple[float, DeterministicPolicy | 
 
 def as_played(model: UPMDP, member: DeterministicPolicy | BehaviouralPolicy) -> np.ndarray:
     """A member's array, with each disabled action replaced by the one it acts as."""
-    mask, first, states = model.action_mask, model._dynamics.first_action, np.arange(model.n_states)
+    mask, first, states = model.action_mask, dynamics_of(model).first_action, np.arange(model.n_states)
     if isinstance(member, DeterministicPolicy):
         return np.where(mask.take(states * model.n_actions + member.actions), member.actions, first)
     table = member.probabilities * mask
@@ -399,10 +400,10 @@ def fitted(policy: P, model: UPMDP, *training: Scenarios | Provenance) -> P:
     as_policy(model, policy)
     result = copy.copy(policy)
     seen = (part.provenance if isinstance(part, Scenarios) else part for part in training)
-    object.__setattr__(result, "_made_for", (model.name, fingerprint(model._dynamics)))
+    object.__setattr__(result, "_made_for", (model.name, fingerprint(dynamics_of(model))))
     object.__setattr__(result, "training", _distinct(*policy.training, *seen))
     if isinstance(result, Controller):  # a fit on sampled MDPs knows only their transitions
-        object.__setattr__(result, "_possible", np.unique(model._dynamics.transition_keys()))
+        object.__setattr__(result, "_possible", np.unique(dynamics_of(model).transition_keys()))
     if isinstance(result, MixedPolicy):
         # A member taken out of the mixture was fitted on these scenarios too.
         object.__setattr__(result, "members", tuple(fitted(m, model, *training) for m in result.members))
@@ -437,7 +438,7 @@ def coerced(given: Any) -> Policy:
 def _check_made_for(model: UPMDP, policy: Policy) -> None:
     if policy._made_for is None:
         return
-    (name, theirs), ours = policy._made_for, fingerprint(model._dynamics)
+    (name, theirs), ours = policy._made_for, fingerprint(dynamics_of(model))
     if not ours.matches(theirs.sums):
         raise ValueError(
             f"the policy was made for {name}, whose states or transitions differ from this {model.name}'s"
@@ -484,4 +485,9 @@ def _stochastic(given: np.ndarray, what: str) -> Floats:
 
 def _distinct(*training: Provenance) -> tuple[Provenance, ...]:
     objects = dict.fromkeys(training)
-    return tuple({t._key: t for t in objects}.values())
+    return tuple({provenance_key(t): t for t in objects}.values())
+
+
+def memory_of(policy: Controller) -> Memory:
+    """How its memory starts and is updated."""
+    return policy._memory

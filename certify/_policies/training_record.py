@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from upmdp_gym import Origin, Provenance
+from upmdp_gym._scenarios import pool_of, recorded_names, recorded_values, was_picked
 
 # Gives the array of a name, a dtype and a shape.
 Fetch = Callable[[str, type, tuple[int, ...]], np.ndarray]
@@ -22,10 +23,11 @@ def flattened(training: tuple[Provenance, ...]) -> list[tuple[dict[str, Any], di
     """Each set's fields and arrays. A pool comes just before the set that was picked from it."""
 
     def entries(part: Provenance, is_pool: bool) -> list[tuple[dict[str, Any], dict[str, np.ndarray]]]:
-        fields = vars(part.origin) | {"columns": part._columns, "picked": part._picked, "is_pool": is_pool}
+        names, values, pool = recorded_names(part), recorded_values(part), pool_of(part)
+        fields = vars(part.origin) | {"columns": names, "picked": was_picked(part), "is_pool": is_pool}
         arrays: dict[str, np.ndarray] = {"indices": part.indices, "digests": part.digests}
-        arrays |= {} if part._values is None else {"values": part._values}
-        return [*([] if part._pool is None else entries(part._pool, True)), (fields, arrays)]
+        arrays |= {} if values is None else {"values": values}
+        return [*([] if pool is None else entries(pool, True)), (fields, arrays)]
 
     return [entry for part in training for entry in entries(part, False)]
 

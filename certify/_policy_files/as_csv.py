@@ -19,7 +19,7 @@ from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._files import CsvTable, read_table, read_text, write_table
 
 from .._arguments import Path
-from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, tables
+from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, memory_of, tables
 from .counter import controller_from, counted, named
 from .record import VERSION, Record, check_version, damaged_record, parse_json, read_record, record_of
 from .rules import ACTION, Rules, action_names, member_from, mixed, spelled, state_columns, written
@@ -64,7 +64,7 @@ def write_csv(path: Path, model: UPMDP, policy: Policy) -> None:
 
 def _change_rows(model: UPMDP, policy: Controller) -> Iterator[tuple[str | int | float, ...]]:
     """One for each transition that is counted, and one with no transition for all the others."""
-    memory = policy._memory
+    memory = memory_of(policy)
     states, actions, successors = counted(model, memory)
     blank, names = [""] * len(states), action_names(model, states, actions)
     before, after = state_columns(model, states), state_columns(model, successors)

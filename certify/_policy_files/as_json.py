@@ -13,9 +13,10 @@ from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Ints
 from upmdp_gym._checks import listing
 from upmdp_gym._files import atomic_write, read_text
+from upmdp_gym._model import dynamics_of
 
 from .._arguments import Path
-from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, tables
+from .._policies import Controller, DeterministicPolicy, MixedPolicy, Policy, memory_of, tables
 from .counter import controller_from, counted, named
 from .record import VERSION, Record, check_version, conforms, parse_json, read_record, record_of
 from .rules import Member, Rules, action_names, member_from, mixed, state_columns, written
@@ -53,7 +54,7 @@ def _controller_texts(model: UPMDP, policy: Controller) -> Iterator[str]:
         yield (",\n" if number else '"memories": [\n') + f'{{"memory": {value}, '
         yield from _rule_texts(model, table)
         yield "}"
-    memory = policy._memory
+    memory = memory_of(policy)
     states, actions, successors = counted(model, memory)
     columns = (
         _states(model, states),
@@ -68,7 +69,7 @@ def _controller_texts(model: UPMDP, policy: Controller) -> Iterator[str]:
 def _states(model: UPMDP, states: Ints) -> Iterator[dict[str, Any]]:
     columns = state_columns(model, states)
     for place, variable in enumerate(model.variables):
-        if model._dynamics.value_names.get(variable) == ("false", "true"):
+        if dynamics_of(model).value_names.get(variable) == ("false", "true"):
             columns[place] = [value == "true" for value in columns[place]]
     return (dict(zip(model.variables, values, strict=True)) for values in zip(*columns, strict=True))
 

@@ -17,6 +17,7 @@ from upmdp_gym._arrays import Bools, Floats
 from upmdp_gym._dynamics import CONSTANT, PARAMETER, SYMBOLS, Expressions, RationalFunctions
 from upmdp_gym._envs import ModelLike
 from upmdp_gym._files import atomic_write
+from upmdp_gym._model import dynamics_of, expression_column, is_signed, objective_of
 from upmdp_gym._scenarios import ScenariosLike
 
 from .._arguments import Path, PolicyLike
@@ -82,12 +83,12 @@ def export_chain(
     if not isinstance(path, str | os.PathLike) or not os.fspath(path).lower().endswith(".drn"):
         raise ValueError(f"a chain is written in Storm's DRN format, to a path ending in .drn; got {path!r}")
     model, policy = unfolded(model, as_policy(model, policy))
-    objective, goal, avoid = model._objective, model.goal.copy(), model.avoid.copy()
+    objective, goal, avoid = objective_of(model), model.goal.copy(), model.avoid.copy()
     values = None
     if not model.parameters:
-        values = model._column(np.empty((1, 0)))
+        values = expression_column(model, np.empty((1, 0)))
     elif parameters is not None:
-        values = model._column(parameters)
+        values = expression_column(model, parameters)
     if objective.nested is not None:
         if values is None:
             raise ValueError(f"the targets of {model.objective} depend on the scenario: give parameters")
@@ -98,7 +99,7 @@ def export_chain(
     labels = {name: chain.of(states) for name, states in _labels(model).items()}
     target = _unused("target", labels)
     # With a discount or a horizon, a reward is finite however the run ends.
-    labels[target] = chain.of(goal | avoid, stopped=True) if model._is_signed else chain.of(goal)
+    labels[target] = chain.of(goal | avoid, stopped=True) if is_signed(model) else chain.of(goal)
     labels["init"] = np.arange(len(chain.states)) == 0
     if not labels[target].any():
         # Storm knows only the labels that some state has, and no run reaches the last one.
@@ -121,7 +122,7 @@ def export_chain(
 
 
 def _lines(model: UPMDP, chain: Chain, labels: dict[str, Bools], values: Floats | None) -> Iterator[str]:
-    rewarded, size = model._objective.reward is not None, len(chain.states)
+    rewarded, size = objective_of(model).reward is not None, len(chain.states)
     yield f"@type: DTMC\n@value_type: {'parametric' if values is None else 'double'}\n"
     yield f"@parameters\n{' '.join(model.parameters) if values is None else ''}\n"
     yield f"@reward_models\n{'reward' if rewarded else ''}\n@nr_states\n{size}\n@nr_choices\n{size}\n@model\n"
@@ -147,7 +148,7 @@ def _lines(model: UPMDP, chain: Chain, labels: dict[str, Bools], values: Floats 
         reward = f" [{rewards.get(node, '0')}]" if rewarded else ""
         yield f"state {node}{reward}{names[node]}\n"
         if (state := chain.states[node]) >= 0:
-            yield f"// {' '.join(model._dynamics.describe_state(state).split())}\n"
+            yield f"// {' '.join(dynamics_of(model).describe_state(state).split())}\n"
         yield "\taction 0\n"
         for successor, terms in groupby(steps, itemgetter(1)):
             yield f"\t\t{successor} : {total(terms)}\n"
@@ -173,7 +174,7 @@ def _unused(name: str, taken: dict[str, Bools]) -> str:
 
 def _formulas(model: UPMDP) -> list[str]:
     """Each entry of the model's table, in full."""
-    table = model._dynamics.table
+    table = dynamics_of(model).table
     if not isinstance(table, Expressions | RationalFunctions):
         raise ValueError(f"the probabilities of {model.name} are not formulas: give parameters")
     for name in table.parameters:

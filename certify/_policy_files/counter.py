@@ -7,7 +7,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Provenance
 from upmdp_gym._arrays import Ints
-from upmdp_gym._model import Memory, check_memory
+from upmdp_gym._model import Memory, check_memory, dynamics_of
 
 from .._policies import Controller, controller
 from .rules import Member, Rules, actions_in, states_in
@@ -49,7 +49,7 @@ def controller_from(
     keys, first = np.unique(
         (states * model.n_actions + actions) * model.n_states + successors, return_index=True
     )
-    if len(keys) < len(states) or not np.isin(keys, model._dynamics.transition_keys()).all():
+    if len(keys) < len(states) or not np.isin(keys, dynamics_of(model).transition_keys()).all():
         raise ValueError(f"{source}: the memory counts a transition twice, or one that {model.name} lacks")
     memory = Memory(low, high, keys, np.array(changes, dtype=np.int64)[first], int(otherwise))
     return controller(model, memory, [tables[value] for value in sorted(tables)], training=training)

@@ -8,6 +8,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Provenance
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import dynamics_of, model_source
 
 from .._policies import (
     BUCKETS,
@@ -44,7 +45,7 @@ class Record:
     training: tuple[Provenance, ...] = ()
 
     def check(self, model: UPMDP, source: str) -> None:
-        if self.settings and self.sums is not None and not fingerprint(model._dynamics).matches(self.sums):
+        if self.settings and self.sums is not None and not fingerprint(dynamics_of(model)).matches(self.sums):
             raise ValueError(
                 f"{source} was saved for a different model ({self.settings['model']!r}) than this "
                 f"{model.name}: their states, transitions or parameters differ{same_constants(model)}"
@@ -53,7 +54,7 @@ class Record:
 
 def same_constants(model: UPMDP) -> str:
     """A remedy, for a model from a file that has constants."""
-    if model._source is None or not model._source.constants:
+    if (source := model_source(model)) is None or not source.constants:
         return ""
     return ". Set the same constants as then, and make the same ones uncertain (--uncertain, or uncertain=)"
 
@@ -71,7 +72,7 @@ def record_of(model: UPMDP, policy: Policy) -> dict[str, Any]:
         "members": [
             "deterministic" if isinstance(m, DeterministicPolicy) else "behavioural" for m in tables(policy)
         ],
-        "fingerprint": packed(fingerprint(model._dynamics).sums),
+        "fingerprint": packed(fingerprint(dynamics_of(model)).sums),
         "training": training_as_json(policy.training),
     }
 

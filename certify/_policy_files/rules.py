@@ -11,6 +11,7 @@ from upmdp_gym import UPMDP, Provenance
 from upmdp_gym._arrays import Floats, Ints
 from upmdp_gym._checks import listing
 from upmdp_gym._files import is_number, shown
+from upmdp_gym._model import dynamics_of
 
 from .._policies import (
     SLACK,
@@ -63,14 +64,14 @@ def written(model: UPMDP, member: Member) -> tuple[Ints, list[str], Floats]:
 
 
 def action_names(model: UPMDP, states: Ints, actions: Ints) -> list[str]:
-    names, index = model._dynamics.choice_names
+    names, index = dynamics_of(model).choice_names
     spellings: list[str] = np.array(spelled(names), dtype=object)[index[states, actions]].tolist()
     return spellings
 
 
 def state_columns(model: UPMDP, states: Ints) -> list[list[str | int]]:
     """Each variable's values in `states`, by name where they have one."""
-    named = model._dynamics.value_names
+    named = dynamics_of(model).value_names
     return [
         (np.array(spelled(named[variable]), dtype=object)[column] if variable in named else column).tolist()
         for variable, column in zip(model.variables, model.valuations[states].T, strict=True)
@@ -79,7 +80,8 @@ def state_columns(model: UPMDP, states: Ints) -> list[list[str | int]]:
 
 def member_from(model: UPMDP, rules: Rules, deterministic: bool, training: tuple[Provenance, ...]) -> Member:
     """The policy that `rules` describe. It is deterministic if asked for, and if they allow it."""
-    describe, chances = model._dynamics.describe_state, rules.probabilities
+    dynamics = dynamics_of(model)
+    describe, chances = dynamics.describe_state, rules.probabilities
     states = states_in(model, rules)
     actions = actions_in(model, rules, states)
     for rule in np.flatnonzero(~((chances >= 0) & (chances <= 1 + SLACK)))[:1]:
@@ -97,7 +99,7 @@ def member_from(model: UPMDP, rules: Rules, deterministic: bool, training: tuple
     left_out = np.flatnonzero(totals == 0)
     for state in left_out[model.action_mask[left_out].sum(axis=1) > 1][:1]:
         raise ValueError(f"{rules.source} gives no action for {describe(state)}")
-    table[left_out, model._dynamics.first_action[left_out]] = 1.0
+    table[left_out, dynamics.first_action[left_out]] = 1.0
     if deterministic and np.count_nonzero(table) == model.n_states:
         return DeterministicPolicy(table.argmax(axis=1), training=training)
     return BehaviouralPolicy(table, training=training)
@@ -111,7 +113,7 @@ def mixed(members: Sequence[Member], weights: Sequence[float], source: str) -> M
 
 
 def states_in(model: UPMDP, rules: Rules) -> Ints:
-    dynamics = model._dynamics
+    dynamics = dynamics_of(model)
     valuations = np.empty((len(rules.actions), len(model.variables)), dtype=np.int64)
     for place, variable in enumerate(model.variables):
         cells, names = rules.variables[variable], dynamics.value_names.get(variable)
@@ -134,7 +136,7 @@ def states_in(model: UPMDP, rules: Rules) -> Ints:
 
 
 def actions_in(model: UPMDP, rules: Rules, states: Ints) -> Ints:
-    names, index = model._dynamics.choice_names
+    names, index = dynamics_of(model).choice_names
     find, mask = _finder(names), model.action_mask[states]
     known = {cell: -1 if (name := find(cell)) is None else name for cell in set(rules.actions)}
     chosen = mask & (index[states] == np.array([known[cell] for cell in rules.actions], dtype=int)[:, None])
@@ -143,7 +145,7 @@ def actions_in(model: UPMDP, rules: Rules, states: Ints) -> Ints:
         enabled = listing([names[name] for name in index[states[rule]][mask[rule]]])
         problem = f"{shown(rules.actions[rule])} is not an action of"
         raise rules.fault(
-            rule, f"{problem} {model._dynamics.describe_state(states[rule])}, which has {enabled}", ACTION
+            rule, f"{problem} {dynamics_of(model).describe_state(states[rule])}, which has {enabled}", ACTION
         )
     return np.where(chosen.any(axis=1), chosen.argmax(axis=1), mask.argmax(axis=1))
 

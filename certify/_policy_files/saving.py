@@ -12,6 +12,7 @@ from upmdp_gym import UPMDP
 from upmdp_gym._arrays import narrowed
 from upmdp_gym._checks import listing
 from upmdp_gym._envs import ModelLike
+from upmdp_gym._model import dynamics_of
 
 from .._arguments import Path, PolicyLike
 from .._policies import (
@@ -34,6 +35,7 @@ from .._policies import (
     flattened,
     match_actions,
     match_states,
+    memory_of,
     restored,
     state_keys,
     tables,
@@ -104,7 +106,7 @@ def save_policy(path: Path, model: ModelLike, policy: PolicyLike) -> None:
     [1, 0, 0, 0]
     """
     model = model_after_path("save_policy", model)
-    policy, dynamics = as_policy(model, policy), model._dynamics
+    policy, dynamics = as_policy(model, policy), dynamics_of(model)
     choice_names, choices = dynamics.choice_names
     played = [as_played(model, member) for member in tables(policy)]
     training = flattened(policy.training)
@@ -118,7 +120,7 @@ def save_policy(path: Path, model: ModelLike, policy: PolicyLike) -> None:
     }
     transitions = {}
     if isinstance(policy, Controller):
-        memory = policy._memory
+        memory = memory_of(policy)
         header["members"] = ["behavioural"]
         header["memory"] = {
             "low": memory.low,
@@ -294,7 +296,7 @@ def _renumbering(archive: Archive, header: dict[str, Any], model: UPMDP, path: P
         saved = header["settings"]["model"]
         return ValueError(f"{path} was saved for a different model ({saved!r}) than this {model.name}: {why}")
 
-    dynamics, size = model._dynamics, model.n_states
+    dynamics, size = dynamics_of(model), model.n_states
     if header["states"] != size:
         raise different(f"that has {header['states']:,} states, and this has {size:,}")
     names = archive.json("names", _names_bytes(model))

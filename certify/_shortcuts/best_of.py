@@ -15,7 +15,7 @@ from upmdp_gym._scenarios import ScenariosLike
 
 from .._arguments import DaskClient, PolicyLike
 from .._certificates import Certificate, Rule, check_independent, nonempty, share
-from .._display import Card, Displayed
+from .._display import Card, Displayed, card_of
 from .._evidence import Evidence, measure
 from .._policies import Policy, as_policy, fitted
 from .._values import TOLERANCE
@@ -62,7 +62,7 @@ class Choice(Displayed):
         return f"<Choice: {self._verdict} {self.certificate}>"
 
     def _card(self) -> Card:
-        card = self.certificate._card()
+        card = card_of(self.certificate)
         return replace(card, sentence=f"{self._verdict} {card.sentence}")
 
     @property

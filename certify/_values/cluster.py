@@ -9,7 +9,6 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from threading import Lock
 from types import ModuleType
 from typing import Any
@@ -20,6 +19,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import stripped
+from upmdp_gym._scenarios import in_memory, part_of, undrawn
 
 from .worker import PROBED, Job, Outcome, Prepare, pack, probe, work
 
@@ -68,13 +69,13 @@ class _Run:
     def __init__(self, client: Any, model: UPMDP, scenarios: Scenarios, prepare: Prepare, step: int) -> None:
         self._client, self._scenarios, self._step = client, scenarios, step
         self._model = _model_on(client, model)
-        stream, drawing = scenarios._stream(), None
+        stream, drawing = undrawn(scenarios), None
         if stream is not None:
             # A user's function can hold anything, so this can fail in any way. Then rows are sent.
             with suppress(Exception):
-                drawing = pack((stream._take(slice(PROBED)), probe(scenarios)))
+                drawing = pack((part_of(stream, slice(PROBED)), probe(scenarios)))
         self._draws = drawing is not None
-        self._job = _ship(client, "job", Job(prepare, scenarios._take(slice(0))._held(), drawing))
+        self._job = _ship(client, "job", Job(prepare, in_memory(part_of(scenarios, slice(0))), drawing))
         self._pending: dict[Any, tuple[slice, str | None]] = {}  # each task's part, and its intended worker
         self._finished = dask_distributed().as_completed(loop=client.loop)
         self._pace = 0.0  # scenarios a second, in the last task
@@ -121,7 +122,7 @@ class _Run:
         # Left to itself, the scheduler keeps tasks on the worker that has the model already.
         load = Counter(worker for _, worker in self._pending.values())
         worker = min(threads, key=lambda name: load[name] / threads[name], default=None)
-        scenarios = self._scenarios._take(part)
+        scenarios = part_of(self._scenarios, part)
         future = self._client.submit(
             work,
             self._model,
@@ -145,7 +146,7 @@ def _model_on(client: Any, model: UPMDP) -> Any:
         for future in futures:
             if future.client is client:
                 return future
-        futures.append(_ship(client, "model", replace(model, distribution=None, _source=None)))
+        futures.append(_ship(client, "model", stripped(model)))
         return futures[-1]
 
 

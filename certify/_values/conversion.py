@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from scipy.sparse import csgraph, linalg
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
 from upmdp_gym._envs import ModelLike, model_of
+from upmdp_gym._model import opposite
 from upmdp_gym._scenarios import ScenariosLike
 
 from .._arguments import PolicyLike
@@ -31,6 +31,7 @@ from .._policies import (
     Policy,
     as_policy,
     fitted,
+    memory_of,
     mixture,
     unfolded,
 )
@@ -175,7 +176,7 @@ def _members(model: UPMDP, policy: Policy, scenario: Scenarios) -> list[tuple[fl
     column = recipe.table(wide, scenario)[:, 0]
     visits, trapped = _visits(recipe.system, column, played.reshape(-1, model.n_actions))
     table = np.einsum("ms,msa->sa", (visits + trapped).reshape(played.shape[:2]), played)
-    table = np.where(table.any(axis=1, keepdims=True), table, played[policy._memory.start])
+    table = np.where(table.any(axis=1, keepdims=True), table, played[memory_of(policy).start])
     return [(1.0, table / table.sum(axis=1, keepdims=True))]
 
 
@@ -229,9 +230,8 @@ def _derandomised(model: UPMDP, members: list[tuple[float, Floats]], scenario: S
     rng = np.random.default_rng(0)
     for number in range(sum(_DRAWS)):
         if number == _DRAWS[0]:
-            opposite = replace(model._objective, maximise=not model.maximise, bound=None)
             yield optimal_actions(model, scenario)
-            yield optimal_actions(replace(model, _objective=opposite), scenario)
+            yield optimal_actions(opposite(model), scenario)
         table = members[number % len(members)][1]
         yield (table / rng.exponential(size=table.shape)).argmax(axis=1)
 

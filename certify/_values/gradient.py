@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from upmdp_gym._arrays import Floats
 from upmdp_gym._envs import ModelLike, model_of
-from upmdp_gym._scenarios import ScenariosLike, as_scenarios
+from upmdp_gym._model import dynamics_of, objective_of
+from upmdp_gym._scenarios import ScenariosLike, as_scenarios, part_of
 
 from .._arguments import PolicyLike
 from .._engine import ENDLESS, sensitivity_of
@@ -76,7 +77,7 @@ def gradient(
     if isinstance(policy, MixedPolicy):
         kept = np.flatnonzero(shares)
         values = [
-            evaluate(model, member, scenarios._take(kept), threads=threads) for member in policy.members
+            evaluate(model, member, part_of(scenarios, kept), threads=threads) for member in policy.members
         ]
         return np.array(values) @ shares[kept]
     if isinstance(policy, Controller):
@@ -89,6 +90,6 @@ def gradient(
     result.flat[sensitivity.rows] = np.where(
         np.abs(slopes) > ENDLESS**0.8, np.copysign(np.inf, slopes), slopes
     )
-    first = result[np.arange(model.n_states), model._dynamics.first_action]
+    first = result[np.arange(model.n_states), dynamics_of(model).first_action]
     result = np.where(model.action_mask, result, first[:, None])
-    return -result if model._objective.complement else result
+    return -result if objective_of(model).complement else result

@@ -7,6 +7,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats
+from upmdp_gym._model import objective_of
+from upmdp_gym._scenarios import part_of
 
 from .._engine import Graph, batches, by_graph, compiled
 from .._policies import Policy, mixture, unfolded
@@ -16,7 +18,7 @@ def with_exact_extremes(
     model: UPMDP, policy: Policy | None, scenarios: Scenarios, values: Floats, errors: Floats
 ) -> tuple[Floats, Floats]:
     """With no error where the policy, or with None the optimum, surely has the best value that there is."""
-    objective = model._objective
+    objective = objective_of(model)
     if (model.maximise and objective.reward is not None) or (model.horizon and objective.nested):
         return values, errors
     best = float(model.maximise)
@@ -31,7 +33,7 @@ def with_exact_extremes(
         played = [table.ravel()[system.source] > 0 for _, table in mixture(model, policy)]
     known: dict[bytes, bool] = {}
     for batch in batches.in_slices(len(close), system.n_entries):
-        table = recipe.table(model, scenarios._take(close[batch]))
+        table = recipe.table(model, part_of(scenarios, close[batch]))
         for present, columns in by_graph(
             table, np.flatnonzero(~recipe.negative(table)), np.arange(len(table))
         ):

@@ -4,6 +4,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._model import dynamics_of
+from upmdp_gym._scenarios import scenario_name
 
 from .._engine import ROUNDOFF, Compiled, Graph, Solvable, by_graph, compiled, missed
 
@@ -43,8 +45,9 @@ def check_total(model: UPMDP, scenarios: Scenarios, table: Floats) -> None:
     for present, columns in by_graph(table, np.arange(table.shape[1]), np.arange(len(table))):
         graph = Graph(system, present)
         if (idle := graph.end_components(~present[system.reward])[0]).any():
-            state = model._dynamics.describe_state(int(system.state_of[idle.argmax()]))
+            state = dynamics_of(model).describe_state(int(system.state_of[idle.argmax()]))
             raise ValueError(
                 f"{model.objective} needs a horizon or a discount below 1 here: in "
-                f"{scenarios._name(int(columns[0]))}, a run can stay for ever round {state} and earn nothing"
+                f"{scenario_name(scenarios, int(columns[0]))}, a run can stay for ever round {state} and "
+                "earn nothing"
             )

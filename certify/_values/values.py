@@ -12,7 +12,8 @@ from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import within
 from upmdp_gym._envs import ModelLike, model_of
-from upmdp_gym._scenarios import ScenariosLike, as_scenarios
+from upmdp_gym._model import is_signed, objective_of, widest_range
+from upmdp_gym._scenarios import ScenariosLike, as_scenarios, draws_for_one, in_memory, part_of, scenario_name
 
 from .._arguments import DaskClient, PolicyLike
 from .._engine import (
@@ -187,7 +188,7 @@ def bracketed(
         # A member's reward can be above 1 where the mean is below, so its error counts twice. With signs the
         # members may cancel, so they get far less.
         tolerance = 0.4 * asked
-        if model._is_signed:
+        if is_signed(model):
             tolerance = max(asked / 1000, min(tolerance, 1e-12))
     together = min(_TOGETHER, max(1, _TERMS // max(1, len(recipe.system.target))))
     for first in range(0, len(members), together):
@@ -201,7 +202,7 @@ def bracketed(
         else:
             values += found[0]
             errors += found[1]
-    if model._is_signed:
+    if is_signed(model):
         _check_precision(scenarios, values, errors, asked)
     return _clipped(model, values), errors
 
@@ -274,9 +275,9 @@ def _weighted_sum(
     values, errors = np.zeros(len(scenarios)), np.zeros(len(scenarios))
 
     def work(part: slice) -> None:
-        drawn = scenarios._take(part)._held()
+        drawn = in_memory(part_of(scenarios, part))
         for batch in batches.in_slices(len(drawn), width):
-            some = drawn._take(batch)
+            some = part_of(drawn, batch)
             table = recipe.table(model, some)
             for weight, problem in problems:
                 value, error = _proven(model, problem, some, table, tolerance)
@@ -287,7 +288,7 @@ def _weighted_sum(
 
     # A block that two parts share is drawn by both, so a part spans several, if that leaves enough parts.
     threads, least = batches.thread_count(threads), _least_part(model, problems)
-    span = max(_BLOCKS * scenarios._block(), batches.batch_size(width))
+    span = max(_BLOCKS * draws_for_one(scenarios), batches.batch_size(width))
     if threads > 1:
         span = min(span, len(scenarios) // (4 * threads))
     for _ in batches.run(work, len(scenarios), least * max(1, span // least), threads):
@@ -298,16 +299,16 @@ def _weighted_sum(
 def _proven(
     model: UPMDP, problem: Solvable, scenarios: Scenarios, table: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
-    recipe = compiled(model)
-    if model._objective.total and not model._is_signed:
+    recipe, objective = compiled(model), objective_of(model)
+    if objective.total and not is_signed(model):
         check_total(model, scenarios, table)
     values, errors = problem.solve(table, tolerance - 2 * ROUNDOFF)
     if recipe.shift is not None:
         values, errors = unshifted(recipe, problem, table, tolerance, values, errors)
-    if model._is_signed:
+    if is_signed(model):
         errors = np.maximum(errors, LEAST_SIGNED_ERROR * recipe.negative(table))
     _check_precision(scenarios, values, errors, tolerance)
-    if model._objective.complement:
+    if objective.complement:
         values, errors = 1 - values, errors + ROUNDOFF
     return _clipped(model, values), errors
 
@@ -317,8 +318,8 @@ def _check_precision(scenarios: Scenarios, values: Floats, errors: Floats, toler
         position = int(failed.argmax())
         best = f"; the best bound is {errors[position]:.2g}" if np.isfinite(errors[position]) else ""
         raise PrecisionError(
-            f"the value of {scenarios._name(position)} cannot be proven to within {tolerance:.3g}{best}. "
-            "Try a larger tolerance, or a discount below 1"
+            f"the value of {scenario_name(scenarios, position)} cannot be proven to within "
+            f"{tolerance:.3g}{best}. Try a larger tolerance, or a discount below 1"
         )
 
 
@@ -332,4 +333,4 @@ def _least_part(model: UPMDP, problems: Weighted) -> int:
 
 
 def _clipped(model: UPMDP, values: Floats) -> Floats:
-    return np.clip(values, *model._range, out=values)
+    return np.clip(values, *widest_range(model), out=values)

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import upmdp_gym
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._scenarios import in_memory, part_of, with_rows
 
 Solve = Callable[[Scenarios], tuple[Floats, Floats]]
 Prepare = Callable[[UPMDP], Solve]
@@ -59,7 +60,7 @@ def pack(content: object) -> bytes:
 
 def probe(scenarios: Scenarios) -> bytes:
     """A digest of the first few values, to the last bit."""
-    return hashlib.sha256(scenarios._take(slice(PROBED)).values.tobytes()).digest()
+    return hashlib.sha256(part_of(scenarios, slice(PROBED)).values.tobytes()).digest()
 
 
 def work(model: Parcel, job: Parcel, indices: Ints, rows: Floats | None) -> Outcome:
@@ -69,9 +70,9 @@ def work(model: Parcel, job: Parcel, indices: Ints, rows: Floats | None) -> Outc
             solve, blank, stream = _once(_jobs, job, lambda given: _begin(model, given))
         began = time.perf_counter()
         if rows is not None:
-            scenarios = replace(blank, indices=indices, _store=rows)
+            scenarios = with_rows(blank, indices, rows)
         elif stream is not None:
-            scenarios = replace(stream, indices=indices)._held()
+            scenarios = in_memory(replace(stream, indices=indices))
         else:
             return Outcome()
         return Outcome(solve(scenarios), time.perf_counter() - began)

@@ -74,18 +74,20 @@ def answer(
 
 
 def _episodes(evidence: Evidence) -> Episodic | None:
-    from certify._evidence import Episodic
+    from certify._evidence import Episodic, source_of
 
-    return evidence._source if isinstance(evidence._source, Episodic) else None
+    source = source_of(evidence)
+    return source if isinstance(source, Episodic) else None
 
 
 def certificates_of(guarantee: Guarantee, gathered: Sequence[Evidence]) -> tuple[Certificate, ...]:
     """Episodes that have neither a range nor successes get the certificate for one episode."""
     from certify import Evidence
+    from certify._evidence import source_of
     from certify._shortcuts import together
 
     ask: Any = Evidence.certificate
-    rule, about = guarantee.rule, gathered[0]._source.about
+    rule, about = guarantee.rule, source_of(gathered[0]).about
     played = [source for source in map(_episodes, gathered) if source is not None]
     if guarantee.returns is None and any(math.isinf(source.score_range.worst) for source in played):
         ask = Evidence.episode_certificate
@@ -111,16 +113,20 @@ def show_certificate(
     model: UPMDP | None,
     role: str = "tested",
 ) -> None:
-    source, episodes = evidence._source, _episodes(evidence)
+    from certify._display import sentence_of
+    from certify._evidence import source_of
+    from upmdp_gym._model import widest_range
+
+    source, episodes = source_of(evidence), _episodes(evidence)
     method, is_single = source.about["method"], certificate.quantity == "episode"
     has_limits = method in ("rollouts", "returns", "logs") and not is_single
     if episodes is not None:
         worst = episodes.score_range.worst
     else:
         assert model is not None
-        worst = (guarantee.returns or model._range)[not model.maximise]
+        worst = (guarantee.returns or widest_range(model))[not model.maximise]
     empty = no_promise(certificate, worst, model, has_limits)
-    output.row("Certificate", in_options(certificate._sentence))
+    output.row("Certificate", in_options(sentence_of(certificate)))
     if empty:
         output.row("No promise", empty)
     for caveat in certificate.caveats:
@@ -148,7 +154,9 @@ def show_certificate(
 
 
 def _show_average(output: Output, average: Average, certificate: Certificate) -> None:
-    sentence = in_options(average._sentence)
+    from certify._display import sentence_of
+
+    sentence = in_options(sentence_of(average))
     output.row("Average", f"{sentence} Over the scenarios tested it is {average.estimate:.6g}.")
     for caveat in average.caveats:
         if caveat not in certificate.caveats:

@@ -21,7 +21,7 @@ def least_enough(bound: tuple[str, float] | None, maximise: bool) -> float | Non
 
 
 def show_bound(output: Output, guarantee: Guarantee, certificate: Certificate) -> None:
-    from certify._certificates import format_confidence, format_risk
+    from certify._certificates import format_confidence, format_risk, is_mean_over_starts
 
     if (bound := certificate.bound) is None:
         return
@@ -41,7 +41,7 @@ def show_bound(output: Output, guarantee: Guarantee, certificate: Certificate) -
         text = f"is met{whose} {promise}."
     elif shown:
         text = f"is met only in part{whose}: it holds {promise}. Of the scenarios tested, {misses}."
-    elif certificate._is_mean:
+    elif is_mean_over_starts(certificate):
         text = "is not shown to be met from each start: the certified value is a mean over the starts."
     elif certificate.discarded and certificate.threshold == least_enough(bound, certificate.maximise):
         text = f"is not shown to be met: of the scenarios tested, {misses}."

@@ -36,13 +36,14 @@ def compared(
     Any pair could have been among these, so beta is divided among all. Each pair keeps the order given.
     """
     import certify
+    from certify._evidence import with_policy_names
 
     each = guarantee.beta_among(math.comb(len(gathered), 2))
     others = [second, *(place for place in range(len(gathered)) if place not in (best, second))]
     comparisons = []
     for a, b in (sorted((best, other)) for other in others):
         found = certify.compare(gathered[a], gathered[b], beta=each)
-        comparisons.append(replace(found, beta=guarantee.beta, _names=(names[a], names[b])))
+        comparisons.append(with_policy_names(replace(found, beta=guarantee.beta), names[a], names[b]))
     return comparisons
 
 
@@ -84,9 +85,11 @@ def _show_comparisons(
     output: Output, comparisons: Sequence[Comparison], policies: int, said: Sequence[str]
 ) -> None:
     from certify._certificates import format_confidence
+    from certify._display import sentence_of
+    from certify._evidence import policy_names
 
     for one in comparisons:
-        output.row("Comparison", in_options(one._sentence))
+        output.row("Comparison", in_options(sentence_of(one)))
     for caveat in dict.fromkeys(caveat for one in comparisons for caveat in one.caveats):
         if caveat not in said:
             output.row("Caveat", in_options(caveat))
@@ -99,5 +102,5 @@ def _show_comparisons(
         )
     both = format_confidence(2 * beta) if beta < 0.5 else "0%"
     output.row("Confidence", f"{sharing} Comparison and certificates hold together with confidence {both}.")
-    listing = [{"a": one._names[0], "b": one._names[1], **one.to_dict()} for one in comparisons]
+    listing = [dict(zip("ab", policy_names(one), strict=True)) | one.to_dict() for one in comparisons]
     output.record(comparison=listing[0], comparisons=listing)

@@ -24,11 +24,12 @@ def read_tables(
 ) -> list[Evidence]:
     """Each table is one policy's, and may be several monitor files."""
     import certify
+    from certify._evidence import source_of
 
     settings: dict[str, Any] = {"returns": guarantee.returns, "independent": guarantee.independent}
     settings |= {"success": scoring.success, "maximise": scoring.maximise}
     gathered = [certify.read_returns(one, episodes=episodes, columns=columns, **settings) for one in tables]
     for evidence in gathered:
-        output.row("Tested on", evidence._source.about["scenarios"])
+        output.row("Tested on", source_of(evidence).about["scenarios"])
     show_scoring(output, gathered[0])
     return gathered

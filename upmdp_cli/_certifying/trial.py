@@ -198,6 +198,7 @@ class Trial:
         self, output: Output, play: Play, policies: Sequence[Any], stochastic: bool
     ) -> list[Evidence]:
         import certify
+        from certify._evidence import source_of
         from upmdp_gym import Family
 
         settings = self._settings
@@ -222,7 +223,7 @@ class Trial:
                 gathered.append(evidence)
                 if saved is not None:  # at once, so that nothing that follows can lose them
                     evidence.to_csv(saved)
-                    output.row("Saved to", f"{saved}: {evidence._source.summary}")
+                    output.row("Saved to", f"{saved}: {source_of(evidence).summary}")
         if play.save_episodes is not None:
             output.record(saved_episodes=list(map(str, files[1])))
         if isinstance(self.model, Family) or settings["success"] is not None:

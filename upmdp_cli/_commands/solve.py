@@ -215,8 +215,9 @@ def _tree_certificate(output: Output, trial: Trial, agent: Any) -> Shown:
 def _own_certificate(output: Output, guarantee: Guarantee, agent: Any, threads: int | None) -> Shown:
     """From the training scenarios alone. Their values are only for showing."""
     import certify
+    from agents._agent import fit_of
 
-    certificate, fitted = agent.certificate(guarantee.beta, independent=guarantee.independent), agent._fit
+    certificate, fitted = agent.certificate(guarantee.beta, independent=guarantee.independent), fit_of(agent)
     bare = _without_training(agent.policy)
     evidence = certify.measure(fitted.model, bare, fitted.scenarios, independent=True, threads=threads)
     output.record(training_certificate=certificate.to_dict())

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from upmdp_gym import Family
+from upmdp_gym._simulators import wrap_members
 
 from .._inputs import Scoring
 
@@ -33,8 +34,4 @@ class _Reporting(gym.Wrapper[Any, Any, Any, Any]):
 
 def report_successes(family: Family, scoring: Scoring) -> None:
     if scoring.success is not None:
-        wrap, factory = (
-            partial(_Reporting, success=scoring.success, minimise=scoring.minimise),
-            family._factory,
-        )
-        family._factory = lambda **scenario: wrap(factory(**scenario))
+        wrap_members(family, partial(_Reporting, success=scoring.success, minimise=scoring.minimise))

@@ -33,10 +33,12 @@ class Logged:
     independent: bool
 
     def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
+        from upmdp_gym._logs import identity_of
+
         size = len(self.logs)
         samples = share_to_fit(size, samples, holdout, f"logs of {count(size, 'environment')}")
         old, new = self.logs.split(samples, self.seed)
-        return Sample(old._identity, logs=old), self._some(new, holdout)
+        return Sample(identity_of(old), logs=old), self._some(new, holdout)
 
     def unseen(
         self, trainings: Sequence[Sequence[Provenance]], n: int | None, default: int | None = None
@@ -45,12 +47,14 @@ class Logged:
         import numpy as np
 
         from certify._evidence import seen_in
+        from upmdp_gym._logs import identity_of, logs_at
+        from upmdp_gym._scenarios import same_stream
 
         logs, fitted = self.logs, np.zeros(len(self.logs), dtype=bool)
         for seen in (part for training in trainings for part in training):
-            if not self.independent or logs._identity.origin._same_stream(seen.origin):
+            if not self.independent or same_stream(identity_of(logs).origin, seen.origin):
                 fitted |= seen_in(logs, seen)
-        new = logs._take(np.flatnonzero(~fitted))
+        new = logs_at(logs, np.flatnonzero(~fitted))
         if len(new) < (n or 1):
             raise ValueError(
                 f"the policy was not fitted on only {len(new):,} of these {count(len(logs), 'environment')}: "
@@ -59,5 +63,7 @@ class Logged:
         return self._some(new, n)
 
     def _some(self, logs: Logs, n: int | None) -> Sample:
+        from upmdp_gym._logs import identity_of
+
         chosen = logs.split(n or len(logs), self.seed)[0]
-        return Sample(chosen._identity, logs=chosen)
+        return Sample(identity_of(chosen), logs=chosen)

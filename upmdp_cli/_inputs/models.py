@@ -284,6 +284,8 @@ def show_model(output: Output, model: UPMDP | Family, choice: ModelChoice) -> No
 
 
 def _show_finite(output: Output, model: UPMDP) -> None:
+    from upmdp_gym._model import model_source
+
     size = f"{count(model.n_states, 'state')}, {count(model.n_actions, 'action')}"
     output.row("Model", f"{model.name}: {size}, {count(len(model.parameters), 'uncertain parameter')}")
     output.row("Objective", model.objective)
@@ -294,7 +296,7 @@ def _show_finite(output: Output, model: UPMDP) -> None:
         output.row("Discount", f"each step is survived with probability {model.discount}")
     if model.spread:
         output.row("Spread", f"a run starts in a random other state with probability {model.spread}")
-    source = model._source
+    source = model_source(model)
     overridden = {} if source is None else {name: source.constants[name] for name in source.overridden}
     for name, value in overridden.items():
         output.row("Constant", f"{name} is {str(value).lower()}, which overrides its value in the file")
@@ -315,9 +317,12 @@ def _show_finite(output: Output, model: UPMDP) -> None:
 
 
 def _meaning(model: UPMDP) -> str:
-    if model._objective.reward is not None:
+    from upmdp_gym._model import objective_of
+
+    objective = objective_of(model)
+    if objective.reward is not None:
         return "the expected reward that a run collects"
-    if model._objective.complement:
+    if objective.complement:
         return "the probability that a run stays safe"
     return f"the probability that a run reaches {'the goal' if model.maximise else 'those states'}"
 

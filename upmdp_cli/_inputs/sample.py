@@ -30,7 +30,7 @@ class Sample:
             output.record(split=self.note)
 
     def show(self, output: Output, label: str, key: str, noun: str) -> None:
-        from upmdp_gym._scenarios import describe
+        from upmdp_gym._scenarios import describe, file_lines
 
         scenarios, origin, n = self.scenarios, self.scenarios.origin, len(self.scenarios)
         text = f"{count(n, noun)} ({describe(origin, scenarios.indices)})"
@@ -42,17 +42,19 @@ class Sample:
             where = {"file": origin.source, "environments": list(logs.environments)}
         elif self.are_resets:
             text = f"{count(n, 'reset')} with seed {origin.seed}; each counts as another environment"
-        elif scenarios._lines is not None:
-            where = {"file": origin.source, "rows": scenarios._lines[scenarios.indices].tolist()}
+        elif (lines := file_lines(scenarios)) is not None:
+            where = {"file": origin.source, "rows": lines.tolist()}
         output.row(label, text)
         output.record(**{key: {"n": n, **where}})
 
 
 def short_names(scenarios: Scenarios) -> list[str]:
     """Such as "draw 7", or "row 9" as a spreadsheet numbers it."""
-    if scenarios._lines is None:
+    from upmdp_gym._scenarios import file_lines
+
+    if (lines := file_lines(scenarios)) is None:
         return [f"draw {index:,}" for index in scenarios.indices]
-    return [f"row {line:,}" for line in scenarios._lines[scenarios.indices]]
+    return [f"row {line:,}" for line in lines]
 
 
 def share_to_fit(size: int, samples: int | None, holdout: int | None, whole: str) -> int:

@@ -130,12 +130,15 @@ class Rows:
         """`n` of the rows that are in none of these training sets; without `n`, up to `default`, or all."""
         import numpy as np
 
+        from upmdp_gym._scenarios import flaw_of, part_of, pool_of, with_flaw
+
         fitted = np.zeros(len(self.table), dtype=bool)
-        doubt, flaw = "", self.table._flaw
+        doubt, flaw = "", flaw_of(self.table)
         for seen in (part for training in trainings for part in training):
             # The rows that a choice passed over are no fair sample either, so they go too if others remain.
-            if seen._pool is not None and (pool := self._find(seen._pool)[0]) is not None and not pool.all():
-                seen = seen._pool if pool.any() else seen
+            if (pool := pool_of(seen)) is not None:
+                pooled = self._find(pool)[0]
+                seen = pool if pooled is not None and pooled.any() and not pooled.all() else seen
             rows, unfair = self._find(seen)
             if rows is None:
                 doubt = (
@@ -145,7 +148,7 @@ class Rows:
                 )
             else:
                 fitted, flaw = fitted | rows, flaw or unfair
-        rest = replace(self.table._take(np.flatnonzero(~fitted)), _flaw=flaw)
+        rest = with_flaw(part_of(self.table, np.flatnonzero(~fitted)), flaw)
         if not len(rest):
             raise ValueError(f"the policy was fitted on all {self._whole}: new measurements are needed")
         if n is not None and n > len(rest):
@@ -168,7 +171,7 @@ class Rows:
         import numpy as np
 
         from certify._certificates import copied_rows, rows_in_place
-        from upmdp_gym._scenarios import correlated
+        from upmdp_gym._scenarios import correlated, was_picked
 
         table, source = self.table, self.table.origin.source
         digests, whole = table.provenance.digests, True
@@ -191,7 +194,7 @@ class Rows:
                 rows,
                 f"only some of the policy's training rows are found in {source}: the rest may be edited",
             )
-        if seen._picked or correlated(table.values, rows.astype(np.float64)).any():
+        if was_picked(seen) or correlated(table.values, rows.astype(np.float64)).any():
             return rows, (
                 f"the policy's training rows seem to have been picked from {source} for their values, so the "
                 "rest may not be a fair sample"
@@ -207,7 +210,9 @@ Source = Draws | Rows | Logged | Resets
 
 
 def _with_pools(training: Sequence[Provenance]) -> list[Provenance]:
-    return [*training, *(part._pool for part in training if part._pool is not None)]
+    from upmdp_gym._scenarios import pool_of
+
+    return [*training, *(pool for pool in map(pool_of, training) if pool is not None)]
 
 
 def _is_plain_draws(seen: Provenance) -> bool:
@@ -217,12 +222,13 @@ def _is_plain_draws(seen: Provenance) -> bool:
 def unrecorded(sample: Sample, file: Path) -> Sample:
     """Rows of a table, for a policy whose file has no record of its training."""
     from certify._policy_files import saved_settings
+    from upmdp_gym._scenarios import flaw_of, with_flaw
 
     scenarios = sample.scenarios
     if scenarios.origin.seed is not None or saved_settings(file):
         return sample
     flaw = f"{file} does not record its training scenarios: pass --independent if these rows are new to it"
-    return replace(sample, scenarios=replace(scenarios, _flaw=scenarios._flaw or flaw))
+    return replace(sample, scenarios=with_flaw(scenarios, flaw_of(scenarios) or flaw))
 
 
 def open_source(

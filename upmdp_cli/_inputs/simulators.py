@@ -41,6 +41,7 @@ def python_file(name: str) -> str | None:
 def family_of(name: str, parameters: Sequence[Parameter], columns: Sequence[str]) -> Family:
     """`columns` are the parameters that a file of scenarios gives."""
     from upmdp_gym import Family
+    from upmdp_gym._simulators import family_without_parameters
 
     fixed = {one.names[0]: one.distribution for one in parameters if one.is_fixed}
     drawn: dict[Any, Any] = {
@@ -56,7 +57,7 @@ def family_of(name: str, parameters: Sequence[Parameter], columns: Sequence[str]
         if drawn or columns:
             family = Family(factory, distribution=drawn or None, parameters=columns or None)
         else:
-            family = Family._without_parameters(factory)
+            family = family_without_parameters(factory)
     settings = ", ".join(f"{key}={value!r}" for key, value in fixed.items())
     family.name = f"{title}({settings})" if fixed else title
     return family
@@ -64,7 +65,9 @@ def family_of(name: str, parameters: Sequence[Parameter], columns: Sequence[str]
 
 @contextmanager
 def example_of(family: Family, scenario: dict[str, Any]) -> Iterator[Env[Any, Any]]:
-    with _install_lines(), prints_diverted(), closing(family._make(scenario)) as env:
+    from upmdp_gym._simulators import make_member
+
+    with _install_lines(), prints_diverted(), closing(make_member(family, scenario)) as env:
         yield env
 
 

@@ -22,9 +22,9 @@ def no_promise(certificate: Certificate, worst: float, model: UPMDP | None, has_
 
 
 def _cause(certificate: Certificate, model: UPMDP | None, has_limits: bool) -> str:
-    from upmdp_gym._model import goal_distance
+    from upmdp_gym._model import goal_distance, objective_of
 
-    if model is not None and model._objective.reward is None and model._objective.seeks_more:
+    if model is not None and (objective := objective_of(model)).reward is None and objective.seeks_more:
         nearest = goal_distance(model)[model.initial > 0].min()
         if nearest == math.inf:
             return "No run can reach the goal: check the property."

@@ -8,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from certify import Comparison
-from certify._evidence import Episodic, Source
+from certify._evidence import Episodic, Source, policy_names, source_of
 from upmdp_gym._arrays import Floats
 
 from .._axes import histograms, legend, named
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def differences(comparison: Comparison) -> Markup:
-    source, (first, second) = comparison.difference._source, comparison._names
+    source, (first, second) = source_of(comparison.difference), policy_names(comparison)
     found, what = _paired(source)
     lead = found if source.maximise else -found
     counts = [(lead > 0).sum(), (lead == 0).sum(), (lead < 0).sum()]

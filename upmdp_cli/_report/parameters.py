@@ -6,7 +6,7 @@ from scipy import special
 
 from upmdp_gym import Scenarios
 from upmdp_gym._arrays import Floats, Ints
-from upmdp_gym._scenarios import Options
+from upmdp_gym._scenarios import Options, kinds_in
 
 from .markup import table, tag
 
@@ -20,7 +20,7 @@ class Usual:
 
     def __init__(self, sample: Scenarios, *, estimated: bool) -> None:
         self._names, self._values = sample.parameters, sample.values
-        kinds = [(sample._kinds or {}).get(name) for name in self._names]
+        kinds = [(kinds_in(sample) or {}).get(name) for name in self._names]
         self._choices = {
             i: kind for i, kind in enumerate(kinds) if isinstance(kind, Options) and _named(kind)
         }

@@ -11,6 +11,7 @@ from markupsafe import Markup
 import certify
 from certify._certificates import format_confidence, format_risk, format_threshold
 from upmdp_gym._arrays import Floats
+from upmdp_gym._scenarios import part_of
 
 from .. import plots
 from .._axes import flat, histograms, legend, mark_threshold, named, plain, widen
@@ -162,7 +163,7 @@ def gap(views: Sequence[View], seed: int, threads: int | None) -> Markup:
     most = min(_MOST, max(_FEWEST, _STATES // first.model.n_states))
     positions, which = subsample(first.scenarios, most, seed)
     try:
-        best = certify.optimum(first.model, first.scenarios._take(positions), threads=threads)
+        best = certify.optimum(first.model, part_of(first.scenarios, positions), threads=threads)
     except (ArithmeticError, ValueError) as error:
         return section(title, f"The optimum could not be computed: {error}.")
     found = [one.values[positions] for one in views]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from certify import Certificate, Evidence
-from certify._evidence import Episodic, Exact, Logged, Source, limits_behind, single_episodes
+from certify._evidence import Episodic, Exact, Logged, Source, limits_behind, single_episodes, source_of
 from upmdp_gym._arrays import Floats
 
 from .._axes import is_of_episodes, quantity_of
@@ -25,7 +25,7 @@ class View:
 
     @property
     def source(self) -> Source:
-        return self.shown.evidence._source
+        return source_of(self.shown.evidence)
 
     @property
     def exact(self) -> Exact | None:

@@ -8,6 +8,8 @@ from certify._certificates import format_threshold
 from certify._evidence import Episodic, Logged
 from upmdp_gym import Scenarios
 from upmdp_gym._arrays import Floats, Ints
+from upmdp_gym._logs import identity_of, logs_at
+from upmdp_gym._scenarios import part_of
 
 from .._axes import flat
 from .._inputs import short_names
@@ -68,7 +70,7 @@ def _names(view: View, positions: Ints) -> list[str]:
     if environments.names is not None:
         return [environments.names[place] for place in positions]
     assert environments.scenarios is not None
-    return short_names(environments.scenarios._take(positions))
+    return short_names(part_of(environments.scenarios, positions))
 
 
 def _figures(view: View, positions: Ints, threads: int | None) -> tuple[list[list[str]], list[str]]:
@@ -98,7 +100,7 @@ def _figures(view: View, positions: Ints, threads: int | None) -> tuple[list[lis
     if view.exact is None or view.certificate.existence:
         return lines, []
     try:
-        best = certify.optimum(view.exact.model, view.exact.scenarios._take(positions), threads=threads)
+        best = certify.optimum(view.exact.model, part_of(view.exact.scenarios, positions), threads=threads)
     except (ArithmeticError, ValueError) as error:
         return lines, [f"Their optimum could not be computed: {error}."]
     return [*lines, rounded("optimum", best)], [
@@ -110,7 +112,7 @@ def _parameters(view: View, positions: Ints, seed: int) -> tuple[Floats, Scenari
     """Those at `positions`; and a fair sample, with its positions and the words for it."""
     source = view.source
     if isinstance(source, Logged):
-        scenarios, width = source.logs._identity, len(source.model.parameters)
+        scenarios, width = identity_of(source.logs), len(source.model.parameters)
     elif source.environments.scenarios is not None:
         scenarios, width = source.environments.scenarios, len(source.environments.scenarios.parameters)
     else:
@@ -119,6 +121,9 @@ def _parameters(view: View, positions: Ints, seed: int) -> tuple[Floats, Scenari
         raise ValueError("the model has no parameters")
     some, which = subsample(scenarios, min(_SAMPLE, max(30, _NUMBERS // width)), seed)
     wanted = np.union1d(positions, some)
-    known = source.logs._take(wanted).estimate() if isinstance(source, Logged) else scenarios._take(wanted)
-    worst, sample = (known._take(wanted.searchsorted(places)) for places in (positions, some))
+    if isinstance(source, Logged):
+        known = logs_at(source.logs, wanted).estimate()
+    else:
+        known = part_of(scenarios, wanted)
+    worst, sample = (part_of(known, wanted.searchsorted(places)) for places in (positions, some))
     return worst.values, sample, some, which.replace("scenario", view.noun)

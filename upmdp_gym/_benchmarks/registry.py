@@ -6,10 +6,10 @@ import difflib
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-from .._model import UPMDP
+from .._model import UPMDP, with_time_limit
 from .._scenarios import DistributionLike
 from .brp import brp
 from .consensus import consensus
@@ -230,5 +230,5 @@ def load(
     if property is not None:
         model = model.replace(property=property)
     elif model.name in known:  # the limits were measured for these sizes and their own properties
-        model = replace(model, _time_limit=known[model.name].time_limit)
+        model = with_time_limit(model, known[model.name].time_limit)
     return model.replace(discount=discount, spread=spread, distribution=distribution, horizon=horizon)

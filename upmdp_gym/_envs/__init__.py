@@ -1,7 +1,7 @@
 """Gymnasium environments, single and vectorised, that play a model's episodes."""
 
 from .copies import Copies
-from .env import UPMDPEnv, time_limit
+from .env import UPMDPEnv, observes_parameters, put_in_state, shaping_in, time_limit
 from .episodes import GOAL, OPEN, Episodes
 from .observations import StateReader, features
 from .registration import make, make_vec, register_benchmarks
@@ -27,8 +27,11 @@ __all__ = [
     "make",
     "make_vec",
     "model_of",
+    "observes_parameters",
+    "put_in_state",
     "register_benchmarks",
     "shaping_for",
+    "shaping_in",
     "take_apart",
     "time_limit",
 ]

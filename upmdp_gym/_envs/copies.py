@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._model import UPMDP
+from .._model import UPMDP, dynamics_of, objective_of
 from .._scenarios import Focus
 from .episodes import AVOIDED, GOAL, OPEN, Episodes
 from .rendering import Renderer
@@ -26,8 +26,8 @@ class Copies:
         self.terminated = np.zeros(n, dtype=bool)
         self.succeeded = np.zeros(n, dtype=bool)  # meaningful where decided
         self._earned = np.zeros(n)  # in each episode; kept only for a focus
-        self._tables = np.zeros((n, len(model._dynamics.table)))
-        nested = model._objective.nested is not None
+        self._tables = np.zeros((n, len(dynamics_of(model).table)))
+        nested = objective_of(model).nested is not None
         self._own_roles = np.zeros((n, model.n_states), dtype=np.int8) if nested else None
 
     @cached_property

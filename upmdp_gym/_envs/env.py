@@ -12,12 +12,12 @@ from gymnasium import spaces
 
 from .._arrays import Bools, Ints
 from .._benchmarks import load
-from .._model import UPMDP
+from .._model import UPMDP, objective_of, own_time_limit
 from .._scenarios import Focus, ScenariosLike
 from .episodes import AVOIDED, GOAL, Episodes
 from .observations import Observer
 from .rendering import MODES, RENDER_FPS, Renderer
-from .shaping import shaping_for
+from .shaping import Shaping, shaping_for
 
 NO_RENDER_MODE = "render() shows nothing, because the environment was made without a render_mode"
 
@@ -150,7 +150,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
         self.action_space = spaces.Discrete(model.n_actions)
         self._n_actions = model.n_actions
         self._masks = model.action_mask.astype(np.int8)
-        self._sign = 1.0 if model._objective.seeks_more else -1.0
+        self._sign = 1.0 if objective_of(model).seeks_more else -1.0
         self._state, self._horizon = -1, model.horizon
 
     @property
@@ -206,7 +206,7 @@ class UPMDPEnv(gym.Env[Any, Any]):
         self._over = self._succeeded = False
         self._steps = 0
         # Paid at once, because a run that stays safe may never end.
-        self._advance = float(self.model._objective.complement)
+        self._advance = float(objective_of(self.model).complement)
         if self._renderer is not None:
             self._renderer.begin(self._values, state)
         info = self._info()
@@ -352,6 +352,21 @@ def as_model(model: UPMDP | str, settings: dict[str, Any]) -> UPMDP:
     return model.replace(**settings) if settings else model
 
 
+def shaping_in(env: UPMDPEnv) -> Shaping | None:
+    """What it adds to its rewards, if anything."""
+    return env._shaping
+
+
+def observes_parameters(env: UPMDPEnv) -> bool:
+    """Whether its observations hold the scenario."""
+    return env._observer._with_parameters
+
+
+def put_in_state(env: UPMDPEnv, state: int) -> None:
+    """Moves it there with no step, so that its wrappers can be asked what they would show."""
+    env._state = state
+
+
 def time_limit(model: UPMDP) -> int:
     """The steps after which an episode is truncated."""
-    return model.horizon or model._time_limit or max(10_000, 100 * model.n_states)
+    return model.horizon or own_time_limit(model) or max(10_000, 100 * model.n_states)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Bools, Floats, Ints
-from .._model import UPMDP
-from .._scenarios import Focus, Scenarios, checked_draw, focus_for
+from .._model import UPMDP, dynamics_of, is_signed, objective_of, validator_of
+from .._scenarios import Focus, Scenarios, checked_draw, focus_for, part_of
 
 # A state's role. An episode ends in all but the first; from the last two no transition is ever taken.
 OPEN, HOPELESS, AVOIDED, GOAL = range(4)
@@ -38,7 +38,7 @@ class Episodes:
             if not len(self.scenarios):
                 raise ValueError("the set of scenarios is empty")
         self.focus = focus_for(focus, scenarios, len(self.scenarios or ()))
-        self._width = len(model._dynamics.table) + len(model.parameters)
+        self._width = len(dynamics_of(model).table) + len(model.parameters)
         self.fixed_roles = self._roles(model.goal, model.goal | model.avoid)
         self._resolved: dict[bytes, Ints] = {}  # under a nested formula: the roles for recent tables
         self._starts = np.flatnonzero(model.initial)
@@ -77,7 +77,7 @@ class Episodes:
 
     def roles(self, table: Floats) -> Ints:
         """(S,): each state's role in one scenario."""
-        model, nested = self._model, self._model._objective.nested
+        model, nested = self._model, objective_of(self._model).nested
         if nested is None:
             return self.fixed_roles
         key = table.tobytes()
@@ -120,7 +120,7 @@ class Episodes:
             if len(self.scenarios) * self._width <= _KEPT:
                 batch, rows = self._whole_set, picks
             else:
-                batch = self._evaluated(self.scenarios._take(picks).values)
+                batch = self._evaluated(part_of(self.scenarios, picks).values)
         elif model.distribution is not None:
             batch = self._evaluated(checked_draw(model.distribution, rng, n, len(model.parameters)))
         elif not model.parameters:
@@ -139,15 +139,15 @@ class Episodes:
         return self._evaluated(self.scenarios.values)
 
     def _evaluated(self, values: Floats) -> tuple[Floats, Floats]:
-        tables = self._model._validator.table(values, lambda _: "a scenario drawn for an episode")
+        tables = validator_of(self._model).table(values, lambda _: "a scenario drawn for an episode")
         return values, np.ascontiguousarray(tables.T)
 
     def _roles(self, goals: Bools, stops: Bools) -> Ints:
         model = self._model
         roles = np.full(model.n_states, OPEN, dtype=np.int8)
         # With a discount or a horizon, a reward keeps coming, and counts, where the goal is out of reach.
-        if not model._is_signed:
-            roles[np.isinf(model._dynamics.distance_to(goals, stops))] = HOPELESS
+        if not is_signed(model):
+            roles[np.isinf(dynamics_of(model).distance_to(goals, stops))] = HOPELESS
         roles[stops], roles[goals] = AVOIDED, GOAL
         return roles
 

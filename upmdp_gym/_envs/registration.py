@@ -13,7 +13,7 @@ from gymnasium.vector import AutoresetMode
 from .._benchmarks import benchmarks
 from .._checks import whole
 from .._model import UPMDP
-from .._simulators import Family
+from .._simulators import Family, members_limit, share_focus
 from .env import UPMDPEnv, as_model, time_limit
 from .skip_forced import SkipForced
 from .vector_env import UPMDPVectorEnv
@@ -147,7 +147,7 @@ def make(
         )
         env = gym.make(spec, max_episode_steps=max_episode_steps, **arguments)
         base: Any = env.unwrapped
-        base.spec.max_episode_steps = base._step_limit  # the factory's environments enforce it themselves
+        base.spec.max_episode_steps = members_limit(base)  # the factory's environments enforce it themselves
         return env
     if arguments.pop("skip_forced", False):
         return SkipForced(make(model, max_episode_steps=max_episode_steps, **arguments))
@@ -255,8 +255,6 @@ def make_vec(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any) -
         mode = arguments.pop("autoreset_mode", AutoresetMode.NEXT_STEP)
         makers = [partial(make, model, **arguments)] * whole("num_envs", num_envs, 1)
         copies = gym.vector.SyncVectorEnv(makers, autoreset_mode=mode)
-        bases: list[Any] = [env.unwrapped for env in copies.envs]
-        for base in bases:
-            base._focus = bases[0]._focus  # one ranking, from all their episodes
+        share_focus([env.unwrapped for env in copies.envs])
         return copies
     return UPMDPVectorEnv(model, num_envs, **arguments)

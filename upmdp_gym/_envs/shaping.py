@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._checks import within
-from .._model import UPMDP, goal_distance
+from .._model import UPMDP, goal_distance, objective_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ def shaping_for(model: UPMDP, shaping: bool | float, gamma: float) -> Shaping | 
     gamma = within("shaping_gamma", gamma, 0, 1, "(]")
     if not scale:
         return None
-    distance, objective = goal_distance(model), model._objective
+    distance, objective = goal_distance(model), objective_of(model)
     beyond = distance[np.isfinite(distance)].max(initial=0) + 1
     closeness = 1 - np.minimum(distance, beyond) / beyond
     attracts = objective.seeks_more == (objective.reward is None)

@@ -1,13 +1,12 @@
 """The model that an environment plays, so that either can be passed wherever a model is taken."""
 
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
 from .._layers import PASSIVE, inherits, layers, library_name, step_limit
-from .._model import UPMDP, has_forced_steps
+from .._model import UPMDP, has_forced_steps, with_forced_steps_hidden, with_time_limit
 from .env import UPMDPEnv, time_limit
 from .skip_forced import SkipForced
 from .wrappers import take_apart
@@ -52,7 +51,7 @@ def model_of(given: Any) -> UPMDP:
     if limit is None or limit == time_limit(model):
         return model
     if limit > time_limit(model):
-        return model if model.horizon else replace(model, _time_limit=limit)
+        return model if model.horizon else with_time_limit(model, limit)
     if not counts_transitions:
         raise ValueError(
             "this time limit is outside SkipForced, so it counts no fixed number of transitions: "
@@ -64,7 +63,7 @@ def model_of(given: Any) -> UPMDP:
 def as_seen_in(env: gym.Env[Any, Any], model: UPMDP) -> UPMDP:
     """The model, marked if `env` hides some of its steps from the policy."""
     hides = any(isinstance(wrapper, SkipForced) for wrapper in layers(env)) and has_forced_steps(model)
-    return replace(model, _skips_forced=True) if hides else model
+    return with_forced_steps_hidden(model) if hides else model
 
 
 def _limit(env: gym.Env[Any, Any]) -> tuple[int | None, bool]:

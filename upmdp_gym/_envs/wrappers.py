@@ -8,7 +8,7 @@ import numpy as np
 
 from .._layers import PASSIVE, library_name, remote_names, vector_layers
 from .._model import UPMDP
-from .._scenarios import PARTLY, Origin, Provenance
+from .._scenarios import PARTLY, Origin, Provenance, resampled_table
 from .env import UPMDPEnv
 from .registration import make
 from .skip_forced import SkipForced
@@ -50,7 +50,7 @@ class Parts:
         for base in self.bases:
             if base.scenarios is not None:
                 seen.append(base.scenarios.provenance)
-            elif base.model.distribution is not None and (source := base.model.distribution._resamples()[0]):
+            elif base.model.distribution is not None and (source := resampled_table(base.model.distribution)):
                 # Any row of a resampled table may have been drawn.
                 origin = Origin(None, source, PARTLY)
                 seen.append(Provenance(origin, np.empty(0, np.int64), np.empty(0, np.uint64)))

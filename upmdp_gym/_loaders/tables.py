@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._arrays import Bools, Floats, Ints, pointers
 from .._dynamics import CONSTANT, PARAMETER, Dynamics, Expressions, Objective, Source
 from .._files import Labels, TableLike
-from .._model import UPMDP
-from .._scenarios import Scenarios, as_scenarios
+from .._model import UPMDP, dynamics_of
+from .._scenarios import Scenarios, as_scenarios, scenarios_from_table, with_values
 from .table_states import SUM, Numbering, check_start, read_start, state_caveats
 from .transition_lists import Transitions, read_sources
 
@@ -115,10 +115,10 @@ def from_tables(
     )
     model = layout.model(name, start).replace(discount=discount, horizon=horizon)
     caveats += tuple(caveat for table in tables for caveat in table.caveats)
-    caveats += state_caveats(model._dynamics, start, states, has_rows=has_rows)
+    caveats += state_caveats(dynamics_of(model), start, states, has_rows=has_rows)
     model = replace(model, _caveats=tuple(dict.fromkeys(caveats)))
     sets = (
-        Scenarios._from_table(model.parameters, layout.values(table, key, start), table.source, table.lines)
+        scenarios_from_table(model.parameters, layout.values(table, key, start), table.source, table.lines)
         for table, key in zip(tables, keys, strict=True)
     )
     return model, *map(model.scenarios, sets)
@@ -242,4 +242,4 @@ class _TableModel(UPMDP):
             return self, scenarios
         model = replace(layout, keys=layout.keys[used[: len(layout.keys)]]).model(self.name, self._start)
         model = replace(model, discount=self.discount, spread=self.spread, _horizon=self._horizon)
-        return model, replace(scenarios, parameters=model.parameters, _store=values[:, used], _drawn=None)
+        return model, with_values(scenarios, model.parameters, values[:, used])

@@ -13,7 +13,7 @@ import numpy as np
 from .._arrays import Bools, Floats, pointers
 from .._checks import one_of, whole
 from .._dynamics import Dynamics, Objective, Source
-from .._model import UPMDP, Validator
+from .._model import UPMDP, Validator, is_signed
 from .._scenarios import DistributionLike, ScenariosLike, as_distribution, as_scenarios, checked_draw
 from .factories import named_factory, parameter_names
 from .toy_text_checks import Replays, warn_of_idle_parameters
@@ -154,7 +154,7 @@ def from_gymnasium(
         _source=Source(name, dynamics, structure.start, rewards),
         _numbered_outside=True,
     ).replace(horizon=structure.time_limit if own_limit else horizon)
-    if score == "return" and not model._is_signed:
+    if score == "return" and not is_signed(model):
         raise ValueError(
             f"{name} has no time limit to keep its return finite: give horizon=, or a discount below 1"
         )
@@ -206,5 +206,5 @@ class _ToyTextModel(UPMDP):
     @cached_property
     def _validator(self) -> Validator:
         return _ToyTextValidator(
-            *(self._validated or (self._dynamics, self._objective.reward)), self._is_signed
+            *(self._validated or (self._dynamics, self._objective.reward)), is_signed(self)
         )

@@ -14,7 +14,17 @@ from .._arrays import Floats, Ints, owners
 from .._checks import listing
 from .._dynamics import Dynamics, Objective, parameter_box
 from .._files import write_table
-from .._scenarios import LOGGED, Distribution, Origin, Scenarios, checked_draw, describe
+from .._scenarios import (
+    LOGGED,
+    Distribution,
+    Origin,
+    Scenarios,
+    checked_draw,
+    describe,
+    estimates_of,
+    flaw_of,
+    part_of,
+)
 from .likelihood import Likelihood
 from .outcomes import Outcomes, outcomes_of
 
@@ -27,6 +37,8 @@ _ESTIMATED = "the scenarios are estimates from logs and not the true parameters:
 class Model(Protocol):
     """What logs need of a `UPMDP`."""
 
+    @property
+    def name(self) -> str: ...
     @property
     def distribution(self) -> Distribution | None: ...
     @property
@@ -121,7 +133,7 @@ class Logs:
         """
         indices = self._identity.indices
         first, rest = (np.isin(indices, part.indices) for part in self._identity.split(n, seed))
-        return self._take(np.flatnonzero(first)), self._take(np.flatnonzero(rest))
+        return logs_at(self, np.flatnonzero(first)), logs_at(self, np.flatnonzero(rest))
 
     def estimate(self) -> Scenarios:
         """Find each environment's likeliest parameters, to fit a policy on.
@@ -162,12 +174,9 @@ class Logs:
             if not np.array_equal(here, there):
                 unseen = [name for name, seen in zip(names, likelihood.is_learnt, strict=True) if not seen]
                 raise ValueError(f"transitions say nothing of {listing(unseen)}, on which rewards depend")
-        rows = [row for part in self._parts() for row in likelihood.maxima(*outcomes.pooled(part))]
+        rows = [row for part in count_chunks(self) for row in likelihood.maxima(*outcomes.pooled(part))]
         values = np.array(rows).reshape(len(self), len(names))
-        own = self._identity
-        return model.scenarios(
-            Scenarios(names, own.origin, own.indices, values, _flaw=_ESTIMATED, _identity=own)
-        )
+        return model.scenarios(estimates_of(self._identity, names, values, _ESTIMATED))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each distinct transition of each environment, which `model.logs` reads back.
@@ -195,7 +204,7 @@ class Logs:
         dynamics, counts = self._model._dynamics, self._counts
         choices, successors = np.divmod(self._outcomes.keys[counts.indices], dynamics.n_states)
         cells = np.column_stack([*np.divmod(choices, dynamics.n_actions), successors, counts.data]).tolist()
-        marks = [IN_DOUBT] * bool(self._doubt or self._identity._flaw)
+        marks = [IN_DOUBT] * bool(self._doubt or flaw_of(self._identity))
         rows = (
             [self.environments[owner], *row, *[1] * len(marks)]
             for owner, row in zip(owners(counts.indptr), cells, strict=True)
@@ -205,18 +214,6 @@ class Logs:
     @property
     def _outcomes(self) -> Outcomes:
         return outcomes_of(self._model._dynamics)
-
-    def _take(self, places: Ints) -> "Logs":
-        names = tuple(self.environments[place] for place in places)
-        return replace(
-            self, environments=names, _counts=self._counts[places], _identity=self._identity._take(places)
-        )
-
-    def _parts(self) -> Iterator[sparse.csr_array]:
-        """The counts of so many environments at a time that their cells fit in memory."""
-        outcomes = self._outcomes
-        step = max(1, (1 << 18) // max(len(outcomes.cell_pool), len(outcomes.table)))
-        return (self._counts[start : start + step] for start in range(0, len(self), step))
 
     def _starts(self) -> Iterator[Floats]:
         model, rng = self._model, np.random.default_rng(0)
@@ -229,6 +226,55 @@ class Logs:
         high = np.where(np.isfinite(high), high, low + 1)
         for share in 0.5, 0.2, 0.8, 0.05, 0.001, *rng.random((16, count)):
             yield low + share * (high - low)
+
+
+def logs_at(logs: Logs, places: Ints) -> Logs:
+    """Those of the environments at these positions."""
+    names = tuple(logs.environments[place] for place in places)
+    return replace(
+        logs, environments=names, _counts=logs._counts[places], _identity=part_of(logs._identity, places)
+    )
+
+
+def count_chunks(logs: Logs) -> Iterator[sparse.csr_array]:
+    """The counts of so many environments at a time that their cells fit in memory."""
+    outcomes = logs._outcomes
+    step = max(1, (1 << 18) // max(len(outcomes.cell_pool), len(outcomes.table)))
+    return (logs._counts[start : start + step] for start in range(0, len(logs), step))
+
+
+def counts_of(logs: Logs) -> sparse.csr_array:
+    """(N, O): how often each of the model's outcomes was seen in each environment."""
+    return logs._counts
+
+
+def identity_of(logs: Logs) -> Scenarios:
+    """What tells the environments from others: their true scenarios if those are known, or else `MARKS`."""
+    return logs._identity
+
+
+def marks_of(logs: Logs) -> Floats:
+    """(N, 2): each environment's `MARKS`, even if its true scenario is known."""
+    if logs._identity.parameters != MARKS:
+        logs = Logs._from_counts(logs._model, logs.environments, logs._counts, "")
+    return logs._identity.values
+
+
+def misgivings_about(logs: Logs) -> tuple[str | None, tuple[str, ...]]:
+    """Why no certificate from them is rigorous, if none is; and the caveats for every one."""
+    return logs._doubt, logs._caveats
+
+
+def logs_for(model: Model, logs: Logs) -> Logs:
+    """The same logs, as those of a model that must have the same states, actions and outcomes."""
+    ours, theirs = model._dynamics, logs._model._dynamics
+    if ours is not theirs and not (
+        np.array_equal(outcomes_of(ours).keys, logs._outcomes.keys)
+        and np.array_equal(ours.valuations, theirs.valuations)
+        and ours.action_names == theirs.action_names
+    ):
+        raise ValueError(f"these logs are of another model or property: read them with {model.name}'s logs()")
+    return replace(logs, _model=model)
 
 
 def name_mark(name: str) -> int:

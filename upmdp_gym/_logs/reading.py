@@ -22,6 +22,7 @@ from .._files import (
     fingerprints,
     source_name,
 )
+from .._scenarios import with_flaw
 from .counting import counts_doubt, is_tally, lost_counts_doubt
 from .logs import IN_DOUBT, Logs, Model
 from .outcomes import outcomes_of
@@ -106,7 +107,7 @@ class _Reader:
         caveats = self._unused.caveats(source, _POOLED) + sameness_caveats(
             self._outcomes, logs._counts, source
         )
-        identity = replace(logs._identity, _flaw=self._copies_doubt(logs, source) or "")
+        identity = with_flaw(logs._identity, self._copies_doubt(logs, source) or "")
         return replace(logs, _identity=identity, _doubt=doubt, _caveats=caveats)
 
     def _add(self, part: Columns) -> None:

@@ -2,7 +2,37 @@
 
 from .graph import goal_distance, has_forced_steps
 from .memory import Memory, check_memory, largest_memory, product
-from .model import MAX_HORIZON, MAX_STATES, UPMDP, sample_of, with_property
+from .model import (
+    MAX_HORIZON,
+    MAX_STATES,
+    UPMDP,
+    expression_column,
+    expression_table,
+    is_signed,
+    sample_of,
+    with_property,
+)
+from .parts import (
+    as_fitted,
+    dynamics_of,
+    has_negative_rewards,
+    is_cut_short,
+    model_caveats,
+    model_source,
+    n_starts,
+    objective_of,
+    opposite,
+    outside_time_limit,
+    own_time_limit,
+    own_variables,
+    step_bound,
+    stripped,
+    validator_of,
+    widest_range,
+    with_dynamics,
+    with_forced_steps_hidden,
+    with_time_limit,
+)
 from .validation import Validator
 
 __all__ = [
@@ -11,11 +41,33 @@ __all__ = [
     "UPMDP",
     "Memory",
     "Validator",
+    "as_fitted",
     "check_memory",
+    "dynamics_of",
+    "expression_column",
+    "expression_table",
     "goal_distance",
     "has_forced_steps",
+    "has_negative_rewards",
+    "is_cut_short",
+    "is_signed",
     "largest_memory",
+    "model_caveats",
+    "model_source",
+    "n_starts",
+    "objective_of",
+    "opposite",
+    "outside_time_limit",
+    "own_time_limit",
+    "own_variables",
     "product",
     "sample_of",
+    "step_bound",
+    "stripped",
+    "validator_of",
+    "widest_range",
+    "with_dynamics",
+    "with_forced_steps_hidden",
     "with_property",
+    "with_time_limit",
 ]

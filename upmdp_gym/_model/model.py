@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,9 @@ from .._scenarios import (
     ScenariosLike,
     as_distribution,
     as_scenarios,
+    chunks_of,
+    in_memory,
+    scenario_name,
 )
 from .validation import Validator
 
@@ -392,8 +395,8 @@ class UPMDP:
         {'p00': 0.7, 'p01': 0.4, 'p10': 0.7, 'p11': 0.6}
         """
         scenarios = as_scenarios(given, self.parameters)
-        for part in scenarios._chunks(len(self._dynamics.table)):
-            self._table(part)
+        for part in chunks_of(scenarios, len(self._dynamics.table)):
+            expression_table(self, part)
         return scenarios
 
     def logs(self, given: TableLike, *, columns: Mapping[str, str | None] | None = None) -> Logs:
@@ -468,7 +471,7 @@ class UPMDP:
         """
         dynamics = self._dynamics
         matrix = sparse.csr_array(
-            (self._column(parameters)[dynamics.expressions], dynamics.successors, dynamics.indptr),
+            (expression_column(self, parameters)[dynamics.expressions], dynamics.successors, dynamics.indptr),
             shape=(self.n_states * self.n_actions, self.n_states),
             copy=True,
         )
@@ -476,48 +479,13 @@ class UPMDP:
         matrix.eliminate_zeros()
         return matrix
 
-    @property
-    def _is_signed(self) -> bool:
-        """Whether rewards may be negative: a discount or a horizon keeps their sum finite."""
-        return self._objective.reward is not None and (self.discount < 1 or self.horizon is not None)
-
-    @property
-    def _range(self) -> tuple[float, float]:
-        """What every value lies within."""
-        return -math.inf if self._is_signed else 0.0, 1.0 if self._objective.reward is None else math.inf
-
-    @property
-    def _step_bound(self) -> int | None:
-        """The most transitions that count, if the horizon or the property limits them."""
-        if self._all_steps_left is None:
-            return self.horizon
-        left, decided = self._dynamics.valuations[:, -1], self.goal | self.avoid
-        if self._objective.nested is not None:
-            decided[self._objective.nested.states] = True
-        return min(int(left.max()), self.horizon or 2**62) if decided[left == 0].all() else self.horizon
-
     @cached_property
     def _validator(self) -> Validator:
-        return Validator(*(self._validated or (self._dynamics, self._objective.reward)), self._is_signed)
-
-    def _table(self, scenarios: Scenarios) -> Floats:
-        """(E, N): the validated value of each expression in each scenario."""
-        return self._validator.table(scenarios.values, scenarios._name)
-
-    def _has_negative_rewards(self, scenarios: Scenarios) -> bool:
-        chunks = scenarios._chunks(len(self._dynamics.table))
-        return self._is_signed and any(self._validator.negative(self._table(part)).any() for part in chunks)
+        return Validator(*(self._validated or (self._dynamics, self._objective.reward)), is_signed(self))
 
     def _as_fitted(self, scenarios: Scenarios) -> tuple[UPMDP, Scenarios]:
-        """The model and the training scenarios that a fit works on. Its states and actions are these."""
+        """For `as_fitted`. A model from tables overrides it."""
         return self, scenarios
-
-    def _column(self, parameters: ScenariosLike) -> Floats:
-        """(E,): the same for a single scenario, given in any form."""
-        scenarios = as_scenarios(parameters, self.parameters)
-        if len(scenarios) != 1:
-            raise ValueError(f"expected one value for each parameter; got {len(scenarios):,} scenarios")
-        return self._table(scenarios)[:, 0]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> UPMDP:
         # Gymnasium deep-copies an environment's arguments, and a model is large and never changes.
@@ -528,6 +496,24 @@ class UPMDP:
             f"<UPMDP {self.name}: {self.objective}, {self.n_states:,} states, "
             f"{self.n_actions} actions, {len(self.parameters):,} parameters>"
         )
+
+
+def is_signed(model: UPMDP) -> bool:
+    """Whether rewards may be negative: a discount or a horizon keeps their sum finite."""
+    return model._objective.reward is not None and (model.discount < 1 or model.horizon is not None)
+
+
+def expression_table(model: UPMDP, scenarios: Scenarios) -> Floats:
+    """(E, N): the validated value of each expression in each scenario."""
+    return model._validator.table(scenarios.values, partial(scenario_name, scenarios))
+
+
+def expression_column(model: UPMDP, parameters: ScenariosLike) -> Floats:
+    """(E,): the validated value of each expression in a single scenario, given in any form."""
+    scenarios = as_scenarios(parameters, model.parameters)
+    if len(scenarios) != 1:
+        raise ValueError(f"expected one value for each parameter; got {len(scenarios):,} scenarios")
+    return expression_table(model, scenarios)[:, 0]
 
 
 def sample_of(owner: Any, n: int, seed: int | None, start: int) -> Scenarios:
@@ -543,7 +529,7 @@ def sample_of(owner: Any, n: int, seed: int | None, start: int) -> Scenarios:
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole("seed", seed)
     scenarios = Scenarios(owner.parameters, Origin(seed), np.arange(start, start + n), owner.distribution)
     checked: Scenarios = (
-        owner.scenarios(scenarios._held()) if n * len(owner.parameters) <= _HELD else scenarios
+        owner.scenarios(in_memory(scenarios)) if n * len(owner.parameters) <= _HELD else scenarios
     )
     return checked
 

@@ -2,13 +2,48 @@
 
 from .arguments import Kinds, Options, choice, kinds_of, named
 from .distribution_input import DistributionLike, as_distribution
-from .distributions import Distribution, checked_draw
+from .distributions import Distribution, checked_draw, resampled_table
 from .duplicates import CHANCE, copies, has_duplicates
 from .focus import Focus, focus_for
 from .order import correlated, is_cut
-from .provenance import LOGGED, PARTLY, Digests, Origin, Provenance, describe
+from .parts import (
+    estimates_of,
+    file_lines,
+    flaw_of,
+    kinds_in,
+    other_columns,
+    with_flaw,
+    with_kinds,
+    with_rows,
+    with_values,
+)
+from .provenance import (
+    LOGGED,
+    PARTLY,
+    Digests,
+    Origin,
+    Provenance,
+    describe,
+    pool_of,
+    provenance_key,
+    recorded_names,
+    recorded_values,
+    same_stream,
+    was_picked,
+)
 from .scenario_input import ScenariosLike, as_scenarios, real_numbers
-from .scenarios import Scenarios, block_size
+from .scenarios import (
+    Scenarios,
+    block_size,
+    chunks_of,
+    doubt_about,
+    draws_for_one,
+    in_memory,
+    part_of,
+    scenario_name,
+    scenarios_from_table,
+    undrawn,
+)
 
 __all__ = [
     "CHANCE",
@@ -29,13 +64,37 @@ __all__ = [
     "block_size",
     "checked_draw",
     "choice",
+    "chunks_of",
     "copies",
     "correlated",
     "describe",
+    "doubt_about",
+    "draws_for_one",
+    "estimates_of",
+    "file_lines",
+    "flaw_of",
     "focus_for",
     "has_duplicates",
+    "in_memory",
     "is_cut",
+    "kinds_in",
     "kinds_of",
     "named",
+    "other_columns",
+    "part_of",
+    "pool_of",
+    "provenance_key",
     "real_numbers",
+    "recorded_names",
+    "recorded_values",
+    "resampled_table",
+    "same_stream",
+    "scenario_name",
+    "scenarios_from_table",
+    "undrawn",
+    "was_picked",
+    "with_flaw",
+    "with_kinds",
+    "with_rows",
+    "with_values",
 ]

@@ -62,6 +62,11 @@ class Distribution:
         return "", ""
 
 
+def resampled_table(distribution: Distribution) -> str:
+    """The table whose rows it draws, for a message. Empty if there is none."""
+    return distribution._resamples()[0]
+
+
 def checked_draw(distribution: Distribution, rng: np.random.Generator, n: int, n_parameters: int) -> Floats:
     """(n, P). A draw of another shape would be broadcast into scenarios that nobody meant."""
     values = np.asarray(distribution.draw(rng, n), dtype=np.float64)

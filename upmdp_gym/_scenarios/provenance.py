@@ -44,9 +44,11 @@ class Origin:
         """Whether the draws only repeat the rows of a table."""
         return self.seed is not None and bool(self.source)
 
-    def _same_stream(self, other: "Origin") -> bool:
-        # One seed gives dependent draws even under two distributions, so the seed alone decides.
-        return self.seed == other.seed and (self.seed is not None or self.content == other.content)
+
+def same_stream(origin: Origin, other: Origin) -> bool:
+    """Whether equal positions in both are the same scenario, or at least dependent ones."""
+    # One seed gives dependent draws even under two distributions, so the seed alone decides.
+    return origin.seed == other.seed and (origin.seed is not None or origin.content == other.content)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +90,37 @@ class Provenance:
     _picked: bool = field(default=False, repr=False)
     _pool: "Provenance | None" = field(default=None, repr=False)
 
-    @property
-    def _key(self) -> tuple[object, ...]:
-        """Equal for equal records."""
-        pool = None if self._pool is None else self._pool._key
-        return self.origin, self.indices.tobytes(), self.digests.tobytes(), self._columns, self._picked, pool
-
     def __len__(self) -> int:
         return len(self.indices)
 
     def __str__(self) -> str:
         return describe(self.origin, self.indices)
+
+
+def provenance_key(seen: Provenance) -> tuple[object, ...]:
+    """Equal for equal records."""
+    pool = None if seen._pool is None else provenance_key(seen._pool)
+    return seen.origin, seen.indices.tobytes(), seen.digests.tobytes(), seen._columns, seen._picked, pool
+
+
+def recorded_names(seen: Provenance) -> tuple[str, ...]:
+    """The few parameters by whose values rounded rows are recognised. 0.1.0 kept none."""
+    return seen._columns
+
+
+def recorded_values(seen: Provenance) -> Floats | None:
+    """(N, K): the values of its `recorded_names`, if there are any."""
+    return seen._values
+
+
+def was_picked(seen: Provenance) -> bool:
+    """Whether the scenarios may have been chosen for their values."""
+    return seen._picked
+
+
+def pool_of(seen: Provenance) -> Provenance | None:
+    """What they were picked from, if that is known. The rest of it is no fair sample either."""
+    return seen._pool
 
 
 def describe(origin: Origin, indices: Ints) -> str:

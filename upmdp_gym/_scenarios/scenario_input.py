@@ -13,7 +13,7 @@ from .._checks import listing
 from .._files import TableLike
 from .arguments import Kinds, as_stored, worded
 from .scenario_file import read_scenarios
-from .scenarios import Scenarios
+from .scenarios import Scenarios, scenarios_from_table
 
 ScenariosLike: TypeAlias = Scenarios | TableLike | Sequence[Mapping[str, Any]] | ArrayLike
 
@@ -28,7 +28,7 @@ def as_scenarios(given: Any, parameters: tuple[str, ...], kinds: Kinds | None = 
         return replace(given, parameters=parameters, _store=given.values[:, order])
     if isinstance(given, str | os.PathLike):
         values, lines, unused = read_scenarios(given, parameters, worded(kinds))
-        return Scenarios._from_table(parameters, values, os.path.basename(given), lines, unused)
+        return scenarios_from_table(parameters, values, os.path.basename(given), lines, unused)
     given, unused = as_stored(given, worded(kinds)), ()
     if hasattr(given, "columns"):
         known = set(parameters)
@@ -40,7 +40,7 @@ def as_scenarios(given: Any, parameters: tuple[str, ...], kinds: Kinds | None = 
         values = from_columns(given, parameters)
     else:
         values = _from_array(given, parameters)
-    return Scenarios._from_table(parameters, values, "the given table", unused=unused)
+    return scenarios_from_table(parameters, values, "the given table", unused=unused)
 
 
 def _check_names(names: tuple[Any, ...], parameters: tuple[str, ...]) -> None:

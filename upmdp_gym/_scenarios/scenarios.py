@@ -107,36 +107,6 @@ class Scenarios:
         # Values in memory can always be pickled, but the user's function that drew them may not be.
         return self.__dict__ | {"_drawn": None}
 
-    @classmethod
-    def _from_table(
-        cls,
-        parameters: tuple[str, ...],
-        values: Floats,
-        source: str,
-        lines: Ints | None = None,
-        unused: tuple[str, ...] = (),
-    ) -> Scenarios:
-        digests, picked, flaw = digest(values), _PICKED_COLUMN in unused, ""
-        if picked or _RESAMPLED_COLUMN in unused:
-            how = "picked from a larger set" if picked else "resampled from a table"
-            flaw = f"{source} is marked as {how}, so its rows may not be a fair sample"
-        elif (
-            len(values) > 3
-            and values.size
-            and np.isfinite(values).all()
-            and has_duplicates(values[:, _telling_columns(values[:1000])], digests)
-        ):
-            flaw = (
-                f"{source} repeats rows more often than their rounding explains, so they may be copies "
-                "and not separate measurements"
-            )
-        elif np.isfinite(values).all() and is_grid(values):
-            flaw = f"{source} is a regular grid, which is no random sample: draw the scenarios independently"
-        origin = Origin(None, source, hashlib.sha256(digests.tobytes()).hexdigest())
-        return cls(
-            parameters, origin, np.arange(len(values)), values, picked, lines, _flaw=flaw, _unused=unused
-        )
-
     @property
     def values(self) -> Floats:
         """The values as a read-only (N, P) array, whose columns follow `parameters`.
@@ -160,7 +130,7 @@ class Scenarios:
             return replace(own, _picked=True, _pool=self._pool) if self._picked else own
         digests, kept = [np.empty(0, np.uint64)], list[Floats]()
         columns = np.empty(0, np.int64)
-        for part in self._chunks():
+        for part in chunks_of(self):
             values = part.values
             columns = columns if kept else _telling_columns(values)
             digests.append(digest(values))
@@ -171,16 +141,6 @@ class Scenarios:
             self.origin, self.indices, np.concatenate(digests), names, recorded, self._picked, self._pool
         )
 
-    @property
-    def _doubt(self) -> str | None:
-        """Why they may not be independent draws from the distribution that a policy will meet."""
-        if self.origin.resampled:
-            return (
-                f"the scenarios are resampled from {self.origin.source}, so this is about that table "
-                "only, and not about new measurements"
-            )
-        return self._flaw or (_PICKED if self._picked else None)
-
     def __len__(self) -> int:
         return len(self.indices)
 
@@ -190,11 +150,11 @@ class Scenarios:
     def __getitem__(self, key: slice | Sequence[int] | Ints | Bools) -> Scenarios: ...
     def __getitem__(self, key: int | slice | Sequence[int] | Ints | Bools) -> dict[str, Any] | Scenarios:
         if isinstance(key, int | np.integer):
-            return named(self.parameters, self._take(np.array([key])).values[0].tolist(), self._kinds)
+            return named(self.parameters, part_of(self, np.array([key])).values[0].tolist(), self._kinds)
         if not isinstance(key, slice):
             return self._pick(np.asarray(key) if len(key) else slice(0), _PICKED)
         if len(range(len(self))[key]) == len(self) or self._sorted_by is None:
-            return self._take(key)
+            return part_of(self, key)
         return self._pick(
             key,
             f"the scenarios are a slice of a table that is sorted by {self._sorted_by}, so they are not a "
@@ -202,7 +162,7 @@ class Scenarios:
         )
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        for part in self._chunks():
+        for part in chunks_of(self):
             for row in part.values.tolist():
                 yield named(self.parameters, row, self._kinds)
 
@@ -237,7 +197,7 @@ class Scenarios:
             raise ValueError(f"cannot split {n:,} scenarios off a set of {len(self):,}")
         rng = np.random.default_rng(np.random.SeedSequence(whole("seed", seed), spawn_key=(_SPLITS,)))
         order = rng.permutation(len(self))
-        return self._take(np.sort(order[:n])), self._take(np.sort(order[n:]))
+        return part_of(self, np.sort(order[:n])), part_of(self, np.sort(order[n:]))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a column for each parameter, which `scenarios` of a model or a family reads back exactly.
@@ -265,7 +225,7 @@ class Scenarios:
         """
         if not self.parameters:
             raise ValueError("these scenarios have no parameters to write")
-        marks = [_PICKED_COLUMN if self._picked else _RESAMPLED_COLUMN] * bool(self._doubt)
+        marks = [_PICKED_COLUMN if self._picked else _RESAMPLED_COLUMN] * bool(doubt_about(self))
         rows = ([*map(_cell, row.values()), *[1] * len(marks)] for row in self)
         write_table(path, [*self.parameters, *marks], rows)
 
@@ -283,43 +243,91 @@ class Scenarios:
             pool = Provenance(self.origin, self.indices, np.zeros(len(self), np.uint64))
         elif pool is None:
             pool = self.provenance
-        return replace(self._take(key), _picked=True, _pool=pool, _flaw=self._flaw or flaw)
+        return replace(part_of(self, key), _picked=True, _pool=pool, _flaw=self._flaw or flaw)
 
-    def _take(self, key: slice | Ints) -> Scenarios:
-        store = self._store if isinstance(self._store, Distribution) else self._store[key]
-        identity = None if self._identity is None else self._identity._take(key)
-        return replace(self, indices=self.indices[key], _store=store, _identity=identity)
 
-    def _held(self) -> Scenarios:
-        """The same set with its values in memory."""
-        if not isinstance(self._store, Distribution):
-            return self
-        return replace(self, _store=self.values, _drawn=(self._store, self.parameters))
+def scenarios_from_table(
+    parameters: tuple[str, ...],
+    values: Floats,
+    source: str,
+    lines: Ints | None = None,
+    unused: tuple[str, ...] = (),
+) -> Scenarios:
+    """A table's rows, in doubt if they are marked so, repeat, or form a grid."""
+    digests, picked, flaw = digest(values), _PICKED_COLUMN in unused, ""
+    if picked or _RESAMPLED_COLUMN in unused:
+        how = "picked from a larger set" if picked else "resampled from a table"
+        flaw = f"{source} is marked as {how}, so its rows may not be a fair sample"
+    elif (
+        len(values) > 3
+        and values.size
+        and np.isfinite(values).all()
+        and has_duplicates(values[:, _telling_columns(values[:1000])], digests)
+    ):
+        flaw = (
+            f"{source} repeats rows more often than their rounding explains, so they may be copies "
+            "and not separate measurements"
+        )
+    elif np.isfinite(values).all() and is_grid(values):
+        flaw = f"{source} is a regular grid, which is no random sample: draw the scenarios independently"
+    origin = Origin(None, source, hashlib.sha256(digests.tobytes()).hexdigest())
+    return Scenarios(
+        parameters, origin, np.arange(len(values)), values, picked, lines, _flaw=flaw, _unused=unused
+    )
 
-    def _stream(self) -> Scenarios | None:
-        """The same set without its values, if they can be drawn again."""
-        if isinstance(self._store, Distribution):
-            return self
-        if self._drawn is None or self._drawn[1] != self.parameters:
-            return None
-        return replace(self, _store=self._drawn[0], _drawn=None)
 
-    def _block(self) -> int:
-        """How many scenarios it costs to get any one of them."""
-        return block_size(len(self.parameters)) if isinstance(self._store, Distribution) else 1
+def part_of(scenarios: Scenarios, key: slice | Ints) -> Scenarios:
+    """Those at these positions. Unlike indexing, this puts no doubt on them, so the caller must be fair."""
+    store = scenarios._store if isinstance(scenarios._store, Distribution) else scenarios._store[key]
+    identity = None if scenarios._identity is None else part_of(scenarios._identity, key)
+    return replace(scenarios, indices=scenarios.indices[key], _store=store, _identity=identity)
 
-    def _chunks(self, width: int = 0) -> Iterator[Scenarios]:
-        """Consecutive parts, small enough for an array with `width` numbers a scenario."""
-        step = max(8, _CHUNK // max(1, width, len(self.parameters)) // 8 * 8)
-        return (self._take(slice(start, start + step)) for start in range(0, len(self), step))
 
-    def _name(self, position: int) -> str:
-        index = int(self.indices[position])
-        if self.origin.seed is not None:
-            return f"scenario {index} of seed {self.origin.seed}"
-        if self._lines is not None:
-            return f"scenario {index} (row {self._lines[index]} of {self.origin.source})"
-        return f"scenario {index}"
+def chunks_of(scenarios: Scenarios, width: int = 0) -> Iterator[Scenarios]:
+    """Consecutive parts, small enough for an array with `width` numbers a scenario."""
+    step = max(8, _CHUNK // max(1, width, len(scenarios.parameters)) // 8 * 8)
+    return (part_of(scenarios, slice(start, start + step)) for start in range(0, len(scenarios), step))
+
+
+def in_memory(scenarios: Scenarios) -> Scenarios:
+    """The same set with its values in memory."""
+    if not isinstance(scenarios._store, Distribution):
+        return scenarios
+    return replace(scenarios, _store=scenarios.values, _drawn=(scenarios._store, scenarios.parameters))
+
+
+def undrawn(scenarios: Scenarios) -> Scenarios | None:
+    """The same set without its values, if they can be drawn again."""
+    if isinstance(scenarios._store, Distribution):
+        return scenarios
+    if scenarios._drawn is None or scenarios._drawn[1] != scenarios.parameters:
+        return None
+    return replace(scenarios, _store=scenarios._drawn[0], _drawn=None)
+
+
+def draws_for_one(scenarios: Scenarios) -> int:
+    """How many scenarios it costs to get any one of them."""
+    return block_size(len(scenarios.parameters)) if isinstance(scenarios._store, Distribution) else 1
+
+
+def scenario_name(scenarios: Scenarios, position: int) -> str:
+    """What a message calls the one at this position."""
+    index = int(scenarios.indices[position])
+    if scenarios.origin.seed is not None:
+        return f"scenario {index} of seed {scenarios.origin.seed}"
+    if scenarios._lines is not None:
+        return f"scenario {index} (row {scenarios._lines[index]} of {scenarios.origin.source})"
+    return f"scenario {index}"
+
+
+def doubt_about(scenarios: Scenarios) -> str | None:
+    """Why they may not be independent draws from the distribution that a policy will meet."""
+    if scenarios.origin.resampled:
+        return (
+            f"the scenarios are resampled from {scenarios.origin.source}, so this is about that table "
+            "only, and not about new measurements"
+        )
+    return scenarios._flaw or (_PICKED if scenarios._picked else None)
 
 
 def _cell(argument: Any) -> str | float:

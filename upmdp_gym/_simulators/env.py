@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, SupportsFloat
 
@@ -10,8 +11,8 @@ import numpy as np
 from gymnasium import spaces
 
 from .._layers import step_limit
-from .._scenarios import Focus, Scenarios, ScenariosLike, checked_draw, focus_for, named
-from .family import Family
+from .._scenarios import Focus, Scenarios, ScenariosLike, checked_draw, focus_for, in_memory, kinds_in, named
+from .family import Family, check_normalisers, make_member
 
 _EXAMPLES = 8  # environments whose spaces are compared at the start
 
@@ -91,20 +92,20 @@ class FamilyEnv(gym.Env[Any, Any]):
         self._env: gym.Env[Any, Any] | None = None
         self.scenarios: Scenarios | None = None if parameters is None else self._single(parameters)
         if scenarios is not None:
-            self.scenarios = family.scenarios(scenarios)._held()
+            self.scenarios = in_memory(family.scenarios(scenarios))
         if family.distribution is None if self.scenarios is None else not len(self.scenarios):
             raise ValueError(f"{family.name} needs a distribution, parameters, or at least one scenario")
         self._focus = focus_for(focus, scenarios, len(self.scenarios or ()))
         examples = family._probes() if self.scenarios is None else self.scenarios.values
         limits = []
         for number, values in enumerate(examples[:_EXAMPLES]):
-            with closing(family._make(self._named(values))) as env:
+            with closing(make_member(family, self._named(values))) as env:
                 if not number:
                     self.observation_space, self.action_space = env.observation_space, env.action_space
                     self.metadata, self.render_mode = dict(env.metadata), env.render_mode
                     if env.has_wrapper_attr("action_masks"):  # learners ask whether it is there
                         self.action_masks = self._action_masks
-                    family._check_normalisers(env, self._named(values))
+                    check_normalisers(family, env, self._named(values))
                 self.observation_space = _covering(self.observation_space, env.observation_space)
                 self._check(env)
                 limits.append(step_limit(env))
@@ -158,7 +159,7 @@ class FamilyEnv(gym.Env[Any, Any]):
             values = checked_draw(family.distribution, rng, 1, len(family.parameters))[0]
         self.close()
         self.parameters = self._named(values)
-        self._env = family._make(self.parameters)
+        self._env = make_member(family, self.parameters)
         self._check(self._env)
         observation, info = self._env.reset(seed=int(rng.integers(2**31)), options=options or None)
         return observation, info | self._info
@@ -218,7 +219,7 @@ class FamilyEnv(gym.Env[Any, Any]):
         return self._env
 
     def _named(self, values: np.ndarray) -> dict[str, Any]:
-        kinds = self.family._kinds if self.scenarios is None else self.scenarios._kinds
+        kinds = self.family._kinds if self.scenarios is None else kinds_in(self.scenarios)
         return named(self.family.parameters, values.tolist(), kinds)
 
     def _single(self, parameters: Any) -> Scenarios:
@@ -248,3 +249,24 @@ def _covering(one: Any, other: Any) -> Any:
         )
         return spaces.Box(low.astype(one.dtype), high.astype(one.dtype), dtype=one.dtype)
     raise ValueError(f"the environments have both the observations {one} and {other}")
+
+
+def current_member(env: FamilyEnv) -> gym.Env[Any, Any] | None:
+    """The family's environment that it plays in now, if any."""
+    return env._env
+
+
+def play_in(env: FamilyEnv, member: gym.Env[Any, Any], parameters: dict[str, Any]) -> None:
+    """Shows its wrappers an environment that the caller has made for these parameters."""
+    env._env, env.parameters = member, parameters
+
+
+def members_limit(env: FamilyEnv) -> int | None:
+    """The longest time limit of the family's environments that it has tried. None if one has none."""
+    return env._step_limit
+
+
+def share_focus(copies: Sequence[Any]) -> None:
+    """Gives these `FamilyEnv` one ranking of the scenarios, from all their episodes."""
+    for copy in copies:
+        copy._focus = copies[0]._focus

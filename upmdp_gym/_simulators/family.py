@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -22,7 +22,12 @@ from .._scenarios import (
     as_distribution,
     as_scenarios,
     checked_draw,
+    chunks_of,
+    kinds_in,
     kinds_of,
+    part_of,
+    scenario_name,
+    with_kinds,
 )
 from .effects import warn_of_idle_parameters
 
@@ -105,19 +110,7 @@ class Family:
         if distribution is not None:
             self.distribution = as_distribution(distribution, self.parameters, only_numbers=False)
             self._kinds = kinds_of(distribution, self.parameters, self._probes())
-            warn_of_idle_parameters(self._make, self.parameters, self._probes(), self._kinds)
-
-    @classmethod
-    def _without_parameters(cls, given: Callable[[], gym.Env[Any, Any]] | gym.Env[Any, Any] | str) -> Family:
-        """Of an id, a factory or one environment, in which all that varies is drawn at each reset."""
-        family = cls.__new__(cls)
-        if isinstance(given, gym.Env):
-            name = type(given.unwrapped).__name__ if given.unwrapped.spec is None else given.unwrapped.spec.id
-            family.name, family._factory, family._lends = name, lambda: given, True
-        else:
-            family.name, family._factory = named_factory(given, "play")
-        family.parameters, family.distribution, family._is_probed, family._kinds = (), None, True, {}
-        return family
+            warn_of_idle_parameters(partial(make_member, self), self.parameters, self._probes(), self._kinds)
 
     def sample(self, n: int, seed: int | None = None, *, start: int = 0) -> Scenarios:
         """Draw independent scenarios from the family's distribution.
@@ -191,49 +184,76 @@ class Family:
         >>> list(family.scenarios({"g": [9.78, 9.83]}))
         [{'g': 9.78}, {'g': 9.83}]
         """
-        scenarios = as_scenarios(given, self.parameters, self._kinds)
-        if self._kinds and scenarios._kinds is None:
-            scenarios = replace(scenarios, _kinds=self._kinds)
-        for part in scenarios._chunks():
+        scenarios = with_kinds(as_scenarios(given, self.parameters, self._kinds), self._kinds)
+        for part in chunks_of(scenarios):
             if len(wrong := np.argwhere(~np.isfinite(part.values))):
-                raise ValueError(
-                    f"in {part._name(wrong[0, 0])}, {self.parameters[wrong[0, 1]]} is not a finite number"
-                )
+                row, column = wrong[0]
+                where = scenario_name(part, row)
+                raise ValueError(f"in {where}, {self.parameters[column]} is not a finite number")
         if not self._is_probed and len(scenarios) > 1:
             self._is_probed = True
-            warn_of_idle_parameters(
-                self._make, self.parameters, scenarios._take(slice(1000)).values, scenarios._kinds
-            )
+            first = part_of(scenarios, slice(1000)).values
+            warn_of_idle_parameters(partial(make_member, self), self.parameters, first, kinds_in(scenarios))
         return scenarios
 
     def _probes(self) -> np.ndarray:
         assert self.distribution is not None
         return checked_draw(self.distribution, np.random.default_rng(0), _PROBES, len(self.parameters))
 
-    def _make(self, scenario: Mapping[str, Any]) -> gym.Env[Any, Any]:
-        """The caller closes it."""
-        return made(self._factory, scenario)
-
-    def _check_normalisers(self, env: gym.Env[Any, Any], scenario: Mapping[str, Any]) -> None:
-        """Refuses statistics that start blank in each of the factory's environments, such as `env`."""
-        if not (blank := _blank_statistics(env)):
-            return
-        other = self._make(scenario)
-        is_shared = blank[0] in _blank_statistics(other)
-        if other.unwrapped is not env.unwrapped:
-            other.close()
-        if not is_shared:
-            raise ValueError(
-                "the factory adds a new NormalizeObservation, whose statistics would start blank in every "
-                "environment. Wrap upmdp_gym.make(family) in it instead, train there, and certify with env= "
-                "that environment; or let the factory restore the trained obs_rms"
-            )
-
     def __deepcopy__(self, memo: dict[int, Any]) -> Family:
         return self  # Gymnasium deep-copies an environment's arguments
 
     def __repr__(self) -> str:
         return f"<Family {self.name}: uncertain {listing(self.parameters)}>"
+
+
+def family_without_parameters(given: Callable[[], gym.Env[Any, Any]] | gym.Env[Any, Any] | str) -> Family:
+    """Of an id, a factory or one environment, in which all that varies is drawn at each reset."""
+    family = Family.__new__(Family)
+    if isinstance(given, gym.Env):
+        name = type(given.unwrapped).__name__ if given.unwrapped.spec is None else given.unwrapped.spec.id
+        family.name, family._factory, family._lends = name, lambda: given, True
+    else:
+        family.name, family._factory = named_factory(given, "play")
+    family.parameters, family.distribution, family._is_probed, family._kinds = (), None, True, {}
+    return family
+
+
+def factory_of(family: Family) -> Callable[..., gym.Env[Any, Any]]:
+    """What makes its environments, from the parameters by keyword."""
+    return family._factory
+
+
+def only_lends(family: Family) -> bool:
+    """Whether its factory only lends an environment of the user's, which must stay open."""
+    return family._lends
+
+
+def wrap_members(family: Family, wrap: Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]) -> None:
+    """Changes the family, so that each environment that it makes is wrapped."""
+    factory = family._factory
+    family._factory = lambda **scenario: wrap(factory(**scenario))
+
+
+def make_member(family: Family, scenario: Mapping[str, Any]) -> gym.Env[Any, Any]:
+    """The family's environment for a scenario. The caller closes it."""
+    return made(family._factory, scenario)
+
+
+def check_normalisers(family: Family, env: gym.Env[Any, Any], scenario: Mapping[str, Any]) -> None:
+    """Refuses statistics that start blank in each of the factory's environments, such as `env`."""
+    if not (blank := _blank_statistics(env)):
+        return
+    other = make_member(family, scenario)
+    is_shared = blank[0] in _blank_statistics(other)
+    if other.unwrapped is not env.unwrapped:
+        other.close()
+    if not is_shared:
+        raise ValueError(
+            "the factory adds a new NormalizeObservation, whose statistics would start blank in every "
+            "environment. Wrap upmdp_gym.make(family) in it instead, train there, and certify with env= "
+            "that environment; or let the factory restore the trained obs_rms"
+        )
 
 
 def _blank_statistics(env: gym.Env[Any, Any]) -> list[Any]:

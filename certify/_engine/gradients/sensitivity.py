@@ -9,6 +9,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints
+from upmdp_gym._model import objective_of
+from upmdp_gym._scenarios import part_of
 
 from ..graphs import compiled
 from ..vectors import batches, lanes
@@ -52,7 +54,7 @@ class Sensitivity(ABC):
         self._given, self._count = given, len(given) if isinstance(given, Scenarios) else given.shape[1]
 
     def _part(self, picked: Ints) -> Scenarios | Floats:
-        return self._given._take(picked) if isinstance(self._given, Scenarios) else self._given[:, picked]
+        return part_of(self._given, picked) if isinstance(self._given, Scenarios) else self._given[:, picked]
 
     def _packed(self, picked: Ints) -> Floats:
         part = self._part(picked)
@@ -78,7 +80,7 @@ class Sensitivity(ABC):
 
         parts = batches.run(work, len(picked), batches.batch_size(self._width), self._threads)
         values = np.concatenate([np.empty(0), *parts])
-        return 1 - values if self._model._objective.complement else values
+        return 1 - values if objective_of(self._model).complement else values
 
     def gradient(self, weights: Floats, shares: Floats, accuracy: float = 1e-6) -> Gradient:
         """`shares` (N,) weighs the scenarios. Those with share 0 cost nothing."""

@@ -13,7 +13,8 @@ import numpy as np
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Bools, Ints, gather, pointers
-from upmdp_gym._scenarios import as_scenarios
+from upmdp_gym._model import is_signed, objective_of
+from upmdp_gym._scenarios import as_scenarios, chunks_of
 
 from .chain import Chain, cut
 from .graph import Graph
@@ -103,11 +104,11 @@ def allowed_actions(model: UPMDP, scenarios: Any) -> Bools:
     """(S, A): the actions that the graph does not rule out, taking for possible what any scenario allows."""
     recipe = compiled(model)
     system = recipe.system
-    if model._is_signed:  # every reward is finite
+    if is_signed(model):  # every reward is finite
         return model.action_mask.copy()
     present = np.zeros(system.n_entries, dtype=bool)
-    for part in as_scenarios(scenarios, model.parameters)._chunks(system.n_entries):
+    for part in chunks_of(as_scenarios(scenarios, model.parameters), system.n_entries):
         present |= recipe.table(model, part).any(axis=1)
     allowed = model.action_mask.copy()
-    allowed.flat[system.source] = Quotient(system, model._objective.seeks_more, present).allowed
+    allowed.flat[system.source] = Quotient(system, objective_of(model).seeks_more, present).allowed
     return allowed

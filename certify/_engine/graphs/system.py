@@ -20,6 +20,7 @@ from scipy import sparse
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Bools, Floats, Ints, gather, owners, pointers
 from upmdp_gym._dynamics import Nested
+from upmdp_gym._model import dynamics_of, expression_table, is_signed, objective_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ class Compiled:
 
     def table(self, model: UPMDP, scenarios: Scenarios) -> Floats:
         """(n_entries, N)."""
-        plain = model._table(scenarios)
+        plain = expression_table(model, scenarios)
         table = self.with_discount(plain)
         if self.nested is not None:
             goal, avoid = self.nested.resolve(plain)
@@ -202,10 +203,10 @@ def compiled(model: UPMDP) -> Compiled:
 
 
 def _compile(model: UPMDP) -> Compiled:
-    dynamics, objective, n = model._dynamics, model._objective, model.n_states
+    dynamics, objective, n = dynamics_of(model), objective_of(model), model.n_states
     # With a discount or a horizon, a reward is finite however the run ends.
-    failure = n if model._is_signed else n + 1
-    leaks = model.discount < 1 or model._is_signed
+    failure = n if is_signed(model) else n + 1
+    leaks = model.discount < 1 or is_signed(model)
     node = np.where(model.goal, n, np.where(model.avoid, failure, np.arange(n))).astype(np.int32)
     enabled = model.action_mask & (node < n)[:, None]
     rows = np.flatnonzero(enabled)
@@ -264,7 +265,7 @@ def _compile(model: UPMDP) -> Compiled:
         len(dynamics.table),
     )
     shift = None
-    if model._is_signed and model.horizon is None:
+    if is_signed(model) and model.horizon is None:
         system, shift = _shifted(system)
     return Compiled(
         system, model.n_actions, model.discount, objective.nested, gated, model.horizon, leaks, shift, final

@@ -4,6 +4,7 @@ import numpy as np
 
 from upmdp_gym import UPMDP
 from upmdp_gym._arrays import Floats, pointers
+from upmdp_gym._model import objective_of, widest_range
 
 from ..graphs import Chain, System, compiled
 from ..horizon import RobustInduction
@@ -34,13 +35,13 @@ class RobustValue:
 
         If `optimistic`, nature helps, and the value is no worse than the true one.
         """
-        model, objective = self._model, self._model._objective
+        model, objective = self._model, objective_of(self._model)
         ends = [self._recipe.with_discount(end[:, None])[:, 0] for end in (low, high)]
         low, high = ends[0] - 2 * ROUNDOFF * np.abs(ends[0]), ends[1] + 2 * ROUNDOFF * np.abs(ends[1])
         more = objective.seeks_more != optimistic  # nature then seeks less
         direction = 1.0 if more else -1.0
         if not (np.isfinite(low).all() and np.isfinite(high).all()):  # a reward's range has no end
-            return model._range[model.maximise == optimistic]
+            return widest_range(model)[model.maximise == optimistic]
         if model.horizon is not None or (low < 0).any():
             induction = RobustInduction(self._system, low, high, direction, model.horizon, None, _TOLERANCE)
             value, error = induction.value(self._weights)
@@ -48,7 +49,7 @@ class RobustValue:
         else:
             found = self._by_game(low, high, more)
         found = 1 - found + direction * ROUNDOFF if objective.complement else found
-        return float(np.clip(found, *model._range))
+        return float(np.clip(found, *widest_range(model)))
 
     def _by_game(self, low: Floats, high: Floats, more: bool) -> float:
         if self._mixing is not None:

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats, Ints, gather, pointers
+from upmdp_gym._model import dynamics_of
+from upmdp_gym._scenarios import chunks_of
 
 from ..graphs import System, compiled
 
@@ -30,7 +32,7 @@ def ranges(model: UPMDP, scenarios: Scenarios) -> Ranges:
     entries = np.arange(system.n_entries)
     ends = np.full((2, len(entries)), np.inf)  # the least value, and minus the greatest
     holders, done = np.zeros(ends.shape, dtype=np.int64), 0
-    for part in scenarios._chunks(len(entries)):
+    for part in chunks_of(scenarios, len(entries)):
         table = recipe.table(model, part)
         table = np.concatenate([table, sums @ table])
         for end, holder, signed in zip(ends, holders, (table, -table), strict=True):
@@ -47,7 +49,7 @@ def ranges(model: UPMDP, scenarios: Scenarios) -> Ranges:
 
 def _merged(model: UPMDP, system: System) -> tuple[System, sparse.csr_array]:
     """Adds up a choice's terms with one successor. The matrix gives the new entries from the old."""
-    dynamics = model._dynamics
+    dynamics = dynamics_of(model)
     own_ptr, own = gather(dynamics.indptr, system.source)
     # A choice's terms are the model's, then those for a discount or an inner P, which stay apart.
     keys = np.repeat(np.arange(system.n_choices) * model.n_states, np.diff(own_ptr))

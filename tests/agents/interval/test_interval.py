@@ -13,6 +13,7 @@ import upmdp_gym
 from agents._interval.ties import interval_policies
 from certify._engine.robust.ranges import ranges
 from tests.oracles import deterministic_policies, doubled, random_model, random_scenarios, step_rewards
+from upmdp_gym._scenarios import part_of
 
 
 def fit(model, scenarios, **settings):
@@ -201,7 +202,7 @@ def test_the_ranges_do_not_depend_on_the_batches(monkeypatch):
     whole = ranges(model, scenarios)
     monkeypatch.setattr("upmdp_gym._scenarios.scenarios._CHUNK", 1)
     assert np.array_equal(ranges(model, scenarios).support, whole.support)
-    again = ranges(model, scenarios._take(whole.support))
+    again = ranges(model, part_of(scenarios, whole.support))
     assert np.array_equal([again.low, again.high], [whole.low, whole.high])
 
 

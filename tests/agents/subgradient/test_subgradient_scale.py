@@ -20,6 +20,7 @@ from tests.agents.subgradient.test_subgradient import (
     one_decision,
     random_case,
 )
+from upmdp_gym._scenarios import part_of
 
 
 @pytest.fixture
@@ -56,7 +57,7 @@ def test_batches_find_the_mixture_with_the_best_quantile(huge, kind, maximise):
 def test_zeros_and_endless_rewards_do_no_harm(huge, kind, maximise, risk):
     for seed in range(6):
         model, train = random_case(seed, kind, maximise)
-        train = model.scenarios(train)._take(np.arange(100) % 5)
+        train = part_of(model.scenarios(train), np.arange(100) % 5)
         agent = fit(model, train, risk=risk, iterations=20)
         values = certify.evaluate(model, agent, train)
         assert agent.value == (values.min() if maximise else values.max())

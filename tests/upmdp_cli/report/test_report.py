@@ -153,7 +153,7 @@ def test_infinite_rewards_are_counted(own, maximise, share):
 
 
 def test_a_certificate_that_is_not_rigorous_promises_nothing(monkeypatch):
-    monkeypatch.setattr(upmdp_gym.Scenarios, "_doubt", "a doubt")
+    monkeypatch.setattr("certify._certificates.independence.doubt_about", lambda scenarios: "a doubt")
     _, text, pictures = report("certify Toy jump.npz --holdout 50")
     assert "Estimate, not rigorous, for Toy Not rigorous (a doubt)" in text
     assert "separate guarantee" not in text

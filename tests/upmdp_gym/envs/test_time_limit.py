@@ -9,6 +9,7 @@ import upmdp_gym
 from certify._policies.policy import mixture
 from tests.oracles import uniform_policy
 from upmdp_gym._arrays import gather
+from upmdp_gym._model import expression_table
 from upmdp_gym._model.graph import goal_distance
 
 TOO_SHORT = pytest.mark.xfail(reason="0.2% are truncated, and a released id keeps its time limit")
@@ -26,7 +27,9 @@ def episode_lengths(model, policy, limit):
     """Of episodes played side by side, each in a scenario from the distribution; `limit` + 1 if truncated."""
     rng, dynamics = np.random.default_rng(0), model._dynamics
     ((_, choices),) = mixture(model, policy)
-    table = model._table(model.sample(EPISODES if len(model.parameters) < 10 else EPISODES // 10, seed=1))
+    table = expression_table(
+        model, model.sample(EPISODES if len(model.parameters) < 10 else EPISODES // 10, seed=1)
+    )
     ends = model.goal | model.avoid | np.isinf(goal_distance(model))
     lengths, running = np.full(EPISODES, limit + 1), np.arange(EPISODES)
     states = rng.choice(model.n_states, EPISODES, p=model.initial)

@@ -7,6 +7,7 @@ import pytest
 import certify
 import upmdp_gym
 from tests import oracles
+from upmdp_gym._scenarios import doubt_about
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +97,7 @@ def test_steady_parameters_raise_no_doubt(environments, episodes):
         table = steps(np.tile(rng.uniform(0.3, 0.95, (environments, 1)), episodes), rng)
         for rows in table, table.drop(columns=["episode", "step"]).sort_values(["environment", "next_state"]):
             read = model.logs(rows)
-            assert not (read._doubt or read._caveats or read._identity._doubt)
+            assert not (read._doubt or read._caveats or doubt_about(read._identity))
 
 
 def test_an_action_called_none(tmp_path):

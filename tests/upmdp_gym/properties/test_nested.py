@@ -6,6 +6,7 @@ import pytest
 import certify
 from tests.oracles import random_model, random_scenarios
 from upmdp_gym import ModelBuilder
+from upmdp_gym._model import expression_table
 from upmdp_gym._properties import exact
 from upmdp_gym._properties.enclosure import enclosures
 from upmdp_gym._properties.paths import Window
@@ -83,7 +84,7 @@ def test_enclosures_hold_the_optimum_tightly(seed):
     rng = np.random.default_rng(seed)
     model = random_model(rng, 25, maximise=seed % 2 == 0)
     scenarios = random_scenarios(rng, model, 4)
-    stack = stacked(model._dynamics, model._table(model.scenarios(scenarios)))
+    stack = stacked(model._dynamics, expression_table(model, model.scenarios(scenarios)))
     left, right = np.tile(~model.avoid, 4), np.tile(model.goal, 4)
     found, _ = enclosures(stack, left, right, Window(), model.maximise, False)
     values = certify.optimum(model, scenarios, tolerance=1e-10)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from upmdp_gym import ModelBuilder
+from upmdp_gym._model import expression_table
 from upmdp_gym._model.model import with_property
 from upmdp_gym._properties import read_question
 
@@ -117,7 +118,7 @@ def test_refusals(source, text, message):
 
 def test_the_deepest_nesting_that_is_allowed_works(source):
     model = with_property(source, "Pmax=? [F " + "P>0.1 [X " * 48 + "x=1" + "]" * 49)
-    goals, _ = model._objective.nested.resolve(model._table(model.scenarios({"p": [0.5, 1]})))
+    goals, _ = model._objective.nested.resolve(expression_table(model, model.scenarios({"p": [0.5, 1]})))
     assert goals.T.tolist() == [[False, True, False, False], [False] * 4]
 
 

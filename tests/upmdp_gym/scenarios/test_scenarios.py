@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import upmdp_gym
+from upmdp_gym._scenarios import same_stream
 
 
 @pytest.mark.parametrize(("name", "n"), [("Toy", 3000), ("UAV-uniform", 30)])
@@ -28,7 +29,7 @@ def test_a_sample_too_large_to_hold_is_drawn_in_parts(uav):
 
 def test_an_unseeded_sample_records_its_seed(toy):
     first, second = toy.sample(5), toy.sample(5)
-    assert not first.origin._same_stream(second.origin)
+    assert not same_stream(first.origin, second.origin)
     assert np.array_equal(toy.sample(5, seed=first.origin.seed).values, first.values)
 
 
@@ -69,7 +70,7 @@ def test_every_form_gives_the_same_scenarios(corridor, given):
     model = corridor()
     scenarios = model.scenarios(given)
     assert scenarios.values.tolist() == [[0.3, 0.2], [0.5, 0.2]]
-    assert scenarios.origin._same_stream(model.scenarios([[0.3, 0.2], [0.5, 0.2]]).origin)
+    assert same_stream(scenarios.origin, model.scenarios([[0.3, 0.2], [0.5, 0.2]]).origin)
 
 
 def test_scenarios_cannot_be_changed_after_validation(corridor):

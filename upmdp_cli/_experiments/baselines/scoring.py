@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agents._agent import watch_checkpoints
 from certify import Certificate, Policy
 from certify._certificates import Rule
 from certify._evidence import Evidence, exact_values
@@ -14,6 +15,7 @@ from certify._policies import as_policy
 from certify._values import TOLERANCE, bracketed
 from upmdp_gym import UPMDP, Scenarios
 from upmdp_gym._arrays import Floats
+from upmdp_gym._scenarios import in_memory
 
 from ..._inputs import AgentChoice
 from ..runner import fitted, model_for
@@ -78,7 +80,7 @@ def choice_for(method: str, iterations: int | None) -> AgentChoice:
 @lru_cache(maxsize=32)
 def _unseen(model: UPMDP, n: int, start: int) -> Scenarios:
     """Every method meets the same, and drawing them for a UAV takes seconds."""
-    return model.sample(n, seed=0, start=start)._held()
+    return in_memory(model.sample(n, seed=0, start=start))
 
 
 @cache
@@ -95,7 +97,7 @@ def _fit(job: Baseline, model: UPMDP) -> tuple[Any, Checkpoints]:
         return as_policy(model, model.action_mask / model.action_mask.sum(axis=1, keepdims=True)), []
     checkpoints: Checkpoints = []
     agent = choice_for(job.method, job.iterations).build(job.seed, RISK)
-    agent._on_checkpoint = lambda steps, policy: checkpoints.append((steps, policy))
+    watch_checkpoints(agent, lambda steps, policy: checkpoints.append((steps, policy)))
     return fitted(agent, model, model.sample(job.samples, seed=0)).policy, checkpoints
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Protocol
 
 from ..._benchmarks import SHIFT_X, ZONES
-from ..._model import UPMDP
+from ..._model import UPMDP, dynamics_of, model_source
 from .episode import Episode
 
 if TYPE_CHECKING:
@@ -25,8 +25,9 @@ def scene_for(model: UPMDP) -> Scene:
 
 
 def _is_uav(model: UPMDP) -> bool:
-    # A step bound adds a variable at the end.
-    if model.variables[:4] != ("x", "y", "z", "turn") or not {"goal", "crash"} <= set(model._dynamics.labels):
+    if model.variables[:4] != ("x", "y", "z", "turn"):  # a step bound adds a variable at the end
+        return False
+    if not {"goal", "crash"} <= set(dynamics_of(model).labels):
         return False
     shifts = range(len(SHIFT_X))
     return model.parameters == tuple(f"wind_{i}_{j}_{k}_{shift}" for i, j, k in ZONES for shift in shifts)
@@ -34,9 +35,9 @@ def _is_uav(model: UPMDP) -> bool:
 
 def _is_sav(model: UPMDP) -> bool:
     return (
-        model._source is not None
-        and model._source.dynamics.variables == ("x", "y", "silent", "failures", "reported")
+        (source := model_source(model)) is not None
+        and source.dynamics.variables == ("x", "y", "silent", "failures", "reported")
         and set(model.action_names) == {"move_x", "move_y", "send_high", "send_low"}
-        and {"crash", "destination"} <= set(model._dynamics.labels)
-        and {"n", "tries", "B"} <= set(model._source.constants)
+        and {"crash", "destination"} <= set(dynamics_of(model).labels)
+        and {"n", "tries", "B"} <= set(source.constants)
     )

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..._model import UPMDP, goal_distance
+from ..._model import UPMDP, dynamics_of, goal_distance, objective_of
 from .canvas import (
     BLUE,
     GREEN,
@@ -37,14 +37,14 @@ class GraphScene:
         self._distance = goal_distance(model)
         self._farthest = max(1.0, self._distance[np.isfinite(self._distance)].max(initial=0))
         self._low, self._high = model.valuations.min(axis=0).tolist(), model.valuations.max(axis=0).tolist()
-        self._goal = "an unsafe state" if model._objective.complement else "the goal"
+        self._goal = "an unsafe state" if objective_of(model).complement else "the goal"
         self._draw_panels()
         self._still = self._canvas.save()
         self._episode: Episode | None = None
 
     def outlook(self, state: int) -> tuple[str, str]:
         """Words and a colour: green where a run ends as the objective wants, and red where it does not."""
-        model, objective = self._model, self._model._objective
+        model, objective = self._model, objective_of(self._model)
         reached, missed = (GREEN, RED) if objective.wants_goal else (RED, GREEN)
         if model.goal[state]:
             return f"at {self._goal}", reached
@@ -56,7 +56,7 @@ class GraphScene:
         model, canvas, state = self._model, self._canvas, episode.states[-1]
         if episode is not self._episode:
             self._episode = episode
-            self._table = model._dynamics.table.evaluate(episode.parameter_values[None])[:, 0]
+            self._table = dynamics_of(model).table.evaluate(episode.parameter_values[None])[:, 0]
         canvas.restore(self._still)
         headline, colour = self.outlook(state)
         middle = (_BOTTOM + _TOP) / 2
@@ -71,7 +71,7 @@ class GraphScene:
 
     def successors(self, state: int, action: int) -> list[tuple[int, float]]:
         """Each possible successor and its probability in the episode last drawn, the likeliest first."""
-        dynamics, row = self._model._dynamics, state * self._model.n_actions + action
+        dynamics, row = dynamics_of(self._model), state * self._model.n_actions + action
         entries = slice(*dynamics.indptr[row : row + 2])
         chances: dict[int, float] = defaultdict(float)
         for successor, chance in zip(
@@ -107,7 +107,7 @@ class GraphScene:
         model, canvas = self._model, self._canvas
         for index, name in enumerate(model.variables[:_MOST_VARIABLES]):
             value, y = int(model.valuations[state, index]), _TOP - 14 - 27 * index
-            words = model._dynamics.value_names.get(name)
+            words = dynamics_of(model).value_names.get(name)
             canvas.text((_LEFT, y), shortened(name, 16))
             canvas.text((_RIGHT, y), shortened(words[value] if words else str(value), 14), bold=True, align=1)
             share = (value - self._low[index]) / max(self._high[index] - self._low[index], 1)

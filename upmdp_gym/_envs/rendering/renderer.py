@@ -8,7 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from ..._arrays import Floats
 from ..._checks import one_of
-from ..._model import UPMDP
+from ..._model import UPMDP, dynamics_of
 from .episode import Episode
 from .families import Scene, scene_for
 from .text import describe, printable
@@ -40,7 +40,7 @@ class Renderer:
         """`action` has led to `state`. A disabled action is shown as the one that it acts as."""
         episode = self._current()
         if not self._model.action_mask[episode.states[-1], action]:
-            action = self._model._dynamics.first_action[episode.states[-1]]
+            action = dynamics_of(self._model).first_action[episode.states[-1]]
         episode.states.append(int(state))
         episode.actions.append(int(action))
         self._changed()

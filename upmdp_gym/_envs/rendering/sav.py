@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..._arrays import Floats, Ints, gather
 from ..._dynamics import Dynamics
-from ..._model import UPMDP
+from ..._model import UPMDP, dynamics_of, model_source
 from .canvas import BLUE, GREEN, INK, MUTED, ORANGE, PANEL, PURPLE, RED, RULE, WHITE, Canvas, Pixels
 from .episode import Episode
 from .text import last_step
@@ -38,9 +38,10 @@ def _deliveries(dynamics: Dynamics, action: str, axis: int, n: int) -> Ints:
 
 class SAVScene:
     def __init__(self, model: UPMDP) -> None:
-        assert model._source is not None
-        self._model, self._canvas, self._whole = model, Canvas(model), model._source.dynamics
-        self._n, self._tries, self._limit = (int(model._source.constants[key]) for key in ("n", "tries", "B"))
+        source = model_source(model)
+        assert source is not None
+        self._model, self._canvas, self._whole = model, Canvas(model), source.dynamics
+        self._n, self._tries, self._limit = (int(source.constants[key]) for key in ("n", "tries", "B"))
         self._cell = _SIZE / self._n
         self._deliveries = np.array(
             [_deliveries(self._whole, f"send_{name}", axis, self._n) for name, axis, _ in _CHANNELS]
@@ -62,7 +63,7 @@ class SAVScene:
     def outlook(self, state: int) -> str:
         """An episode ends as soon as no crash is possible, which can be short of the destination."""
         for label, words in (("crash", "crashed"), ("destination", "arrived")):
-            if self._model._dynamics.labels[label][state]:
+            if dynamics_of(self._model).labels[label][state]:
                 return words
         x, y, silent, _, reported = self._model.valuations[state, :5].tolist()
         longest_silence = 2 * self._n - x - y + (-1 if reported else silent)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._model import UPMDP
+from ..._model import UPMDP, dynamics_of
 from .episode import Episode
 
 
@@ -18,7 +18,7 @@ def last_step(model: UPMDP, episode: Episode) -> str:
 
 
 def describe(model: UPMDP, episode: Episode) -> str:
-    state, dynamics = episode.states[-1], model._dynamics
+    state, dynamics = episode.states[-1], dynamics_of(model)
     lines = [f"{model.name}, {last_step(model, episode)}", f"  {dynamics.describe_state(state)}"]
     if labels := [name for name, states in dynamics.labels.items() if states[state]]:
         lines.append(f"  labels: {', '.join(labels)}")

@@ -43,15 +43,15 @@ def heaviest(rows: Rows, choice: int) -> float:
 
 
 @inlined
-def respond(rows: Rows, scratch: Scratch, choice: int, wish: float) -> tuple[float, float, float]:
-    return reply(rows, scratch, choice, scratch[2], free_terms(rows, choice, scratch[2]), wish)
+def respond(rows: Rows, scratch: Scratch, choice: int, sign: float) -> tuple[float, float, float]:
+    return reply(rows, scratch, choice, scratch[2], free_terms(rows, choice, scratch[2]), sign)
 
 
 @inlined
 def reply(
-    rows: Rows, scratch: Scratch, choice: int, order: Ints, free: int, wish: float
+    rows: Rows, scratch: Scratch, choice: int, order: Ints, free: int, sign: float
 ) -> tuple[float, float, float]:
-    """Nature's probabilities for the rises in `scratch`. It wants a gain with the sign of `wish`.
+    """Nature's probabilities for the rises in `scratch`. It seeks a gain with this `sign`.
 
     Sorts the `order` of the `free` terms, which is quick if that is left from much the same rises.
     Returns the gain without the reward, a bound on its rounding, and the probability of leaving.
@@ -66,7 +66,7 @@ def reply(
     while gap:  # Shell's sort, nature's favourite first
         for place in range(gap, free):
             term, hole = at(order, place), place
-            while hole >= gap and wish * at(rises, at(order, hole - gap)) < wish * at(rises, term):
+            while hole >= gap and sign * at(rises, at(order, hole - gap)) < sign * at(rises, term):
                 order[np.uint64(hole)] = at(order, hole - gap)
                 hole -= gap
             order[np.uint64(hole)] = term
@@ -75,7 +75,7 @@ def reply(
     for place in range(free):
         term = at(order, place)
         rise, bottom, top = at(rises, term), at(low, first + term), at(high, first + term)
-        left = (at(most, choice) if wish * rise > 0 else at(least, choice)) - taken
+        left = (at(most, choice) if sign * rise > 0 else at(least, choice)) - taken
         if left < -count * ROUNDOFF * taken:
             break
         spread += taken * abs(rise)  # for the rounding in `left`

@@ -13,7 +13,7 @@ from upmdp_gym._arrays import Floats
 from upmdp_gym._checks import whole
 from upmdp_gym._envs import time_limit
 from upmdp_gym._model import is_signed, objective_of
-from upmdp_gym._scenarios import scenario_name
+from upmdp_gym._scenarios import FAR_DRAW, scenario_name
 from upmdp_gym._simulators import family_without_parameters
 
 from .._certificates import (
@@ -31,7 +31,6 @@ from .episodic import Episodic, Race, checked_success, succeeded
 from .evidence import Evidence
 from .source import Environments
 
-_FAR = 10**12  # where the draws for `play` begin in a seed's stream, past any that were trained on
 _EACH, _SINGLE = 10, 1000  # episodes by default: in each scenario, or else in all
 _LANES = 16  # a race's rounds are small, and a batch is filled up to this
 _UNDISCOUNTED = (
@@ -257,7 +256,7 @@ def subject_of_play(given: Any, policy: Any, env: Any, has_scenarios: bool) -> t
 def drawn_for_play(subject: UPMDP | Family, n: int, seed: int) -> Scenarios:
     Tally.checked(1, n)
     if subject.parameters:
-        return subject.sample(n, seed, start=_FAR)
+        return subject.sample(n, seed, start=FAR_DRAW)
     return Scenarios((), Origin(seed), np.arange(n), np.empty((n, 0)))
 
 

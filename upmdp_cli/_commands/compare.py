@@ -14,7 +14,6 @@ from .._certifying import Trial, answer, holdout_size, plays, read_tables
 from .._fit_report import fit
 from .._inputs import (
     AGENTS,
-    FAR,
     PER_SCENARIO,
     PICK_TO_LEARN,
     SAMPLES,
@@ -275,7 +274,7 @@ def _divide(
     if isinstance(source, Draws):
         # Far draws of its own, so that the winner meets new ones even if its record is lost.
         mark = zlib.crc32(b"".join(file.path.read_bytes() for file in saved))
-        source = replace(source, far=FAR * (2 + mark % 8000))  # JSON tools round numbers past 2**53
+        source = replace(source, far=2 + mark % 8000)  # JSON tools round numbers past 2**53
     train = None
     if fits:
         assert isinstance(source, Draws | Rows | Logged)

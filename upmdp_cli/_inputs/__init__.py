@@ -19,13 +19,12 @@ from .options import column_option, given_options, json_option, policy_argument,
 from .policy_file import Loading, PolicyFile, loading_options, new_to
 from .sample import SAMPLES, Sample, short_names
 from .saving import check_outputs, check_writable, is_chain, out_path, save
-from .scenario_source import FAR, Draws, Resets, Rows, Source, open_source, scenarios_option
+from .scenario_source import Draws, Resets, Rows, Source, open_source, scenarios_option
 from .user_code import environment, prints_diverted
 
 __all__ = [
     "AGENTS",
     "ALGORITHMS",
-    "FAR",
     "MOST_WORKERS",
     "PER_SCENARIO",
     "PICK_TO_LEARN",

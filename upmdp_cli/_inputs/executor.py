@@ -13,7 +13,7 @@ import click
 from .options import bundle
 from .user_code import environment
 
-MOST_WORKERS = 256
+MOST_WORKERS = 256  # as in `certify`. The options are made before it, or even NumPy, may be imported
 _PATIENCE = 10  # seconds for a scheduler to answer
 _LOOPBACK = "127.0.0.1"
 

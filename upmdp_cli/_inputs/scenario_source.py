@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from upmdp_gym import UPMDP, Family, Provenance, Scenarios
     from upmdp_gym._arrays import Bools
 
-FAR = 10**12  # a draw of a seed's stream that no training set reaches
 
 scenarios_option = click.option(
     "--scenarios",
@@ -58,7 +57,7 @@ class Draws:
 
     model: UPMDP | Family
     seed: int
-    far: int = FAR  # where to test a policy whose training draws are not all known
+    far: int = 1  # times `FAR_DRAW`: where to test a policy whose training draws are not all known
 
     def split(self, samples: int | None, holdout: int | None) -> tuple[Sample, Sample]:
         train = self.model.sample(samples or SAMPLES, self.seed)
@@ -73,13 +72,13 @@ class Draws:
     ) -> Sample:
         """Draws that are new to policies with these training sets: if possible, the next ones."""
         from certify._certificates import shares_random_numbers
-        from upmdp_gym._scenarios import block_size
+        from upmdp_gym._scenarios import FAR_DRAW, block_size
 
         seen = [part for training in trainings for part in _with_pools(training) if len(part)]
         start = max((int(p.indices.max()) + 1 for p in seen if p.origin.seed == self.seed), default=0)
         # A table may hold any seed's draws, and far draws have judged a policy that had no record.
         if not all(trainings) or not all(_is_plain_draws(part) for one in trainings for part in one):
-            start = max(start, self.far)
+            start = max(start, self.far * FAR_DRAW)
         first = self.model.sample(1, self.seed, start=start)
         if any(shares_random_numbers(self.model, first, part) for part in seen):
             start += -start % block_size(len(self.model.parameters))  # fitted under another distribution
@@ -216,7 +215,9 @@ def _with_pools(training: Sequence[Provenance]) -> list[Provenance]:
 
 
 def _is_plain_draws(seen: Provenance) -> bool:
-    return seen.origin.seed is not None and not seen.origin.resampled and not (seen.indices >= FAR).any()
+    from upmdp_gym._scenarios import FAR_DRAW
+
+    return seen.origin.seed is not None and not seen.origin.resampled and not (seen.indices >= FAR_DRAW).any()
 
 
 def unrecorded(sample: Sample, file: Path) -> Sample:

@@ -33,6 +33,7 @@ from .provenance import (
 )
 from .scenario_input import ScenariosLike, as_scenarios, real_numbers
 from .scenarios import (
+    FAR_DRAW,
     Scenarios,
     block_size,
     chunks_of,
@@ -47,6 +48,7 @@ from .scenarios import (
 
 __all__ = [
     "CHANCE",
+    "FAR_DRAW",
     "LOGGED",
     "PARTLY",
     "Digests",

@@ -23,6 +23,7 @@ from .provenance import Origin, Provenance, describe, digest
 
 # Keeps these streams apart from an environment's or an agent's with the same seed.
 _DRAWS, _SPLITS = 0x5CE7A, 0x5B117
+FAR_DRAW = 10**12  # a position in a seed's stream that no training set reaches
 _CHUNK = 1 << 20  # numbers held at a time by a pass over a set
 _RECORDED = 8  # parameters whose values a provenance keeps
 

@@ -5,8 +5,9 @@ import sys
 import pytest
 from click.testing import CliRunner
 
+from certify._episodes import remote
 from upmdp_cli import main
-from upmdp_cli._inputs import executor
+from upmdp_cli._inputs import MOST_WORKERS, executor
 
 
 def run(line):
@@ -60,3 +61,7 @@ def test_without_the_extra(monkeypatch):
     result = run("solve Toy --workers 2")
     assert (result.exit_code, result.stdout) == (2, "")
     assert "upmdp-gym[cluster]" in result.stderr
+
+
+def test_the_command_allows_as_many_workers_as_the_library():
+    assert MOST_WORKERS == remote.MOST_WORKERS

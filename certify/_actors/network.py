@@ -21,10 +21,9 @@ from .trained import (
     check_spaces,
     environments,
     is_blank,
+    lacks_statistics,
     looks_normalised,
     normalises,
-    saw_normalised,
-    scales,
 )
 
 _LOAD = "load it with that environment, as in PPO.load(path, VecNormalize.load(...))"
@@ -51,7 +50,7 @@ class Network(Predictor):
         self.unapplied: list[str] = []
         for wrapper in outer:
             self._add(wrapper)
-        self._lacks_statistics = scales(vector_layers(own)[0]) and not scales(outer)
+        self._lacks_statistics = lacks_statistics(trained, outer)
         if env is not None:
             self.env = take_apart(env).single
         elif library_name(core) in ("DummyVecEnv", "Adapter"):
@@ -90,7 +89,7 @@ class Network(Predictor):
         if (
             self._lacks_statistics
             or self._is_blank
-            or (self._is_loaded and _is_plain(env) and saw_normalised(trained, space))
+            or (self._is_loaded and _is_plain(env) and lacks_statistics(trained, (), space))
         ):
             raise ValueError(NORMALISED)
         if self._shown is not None and self._shown.shape in (space.shape, _moved(space.shape)):

@@ -38,10 +38,8 @@ def environments(trained: Any, env: Any) -> list[Parts]:
     if env is None and own is None:
         raise ValueError("this trained model holds no environment: pass one, wrapped as in training")
     envs = [take_apart(each) for each in ([env] if env is own else [env, own]) if each is not None]
-    held = scales(envs[-1].outer)
-    if own is None and not envs[0].hidden:
-        held = saw_normalised(trained, envs[0].copies[0].observation_space)
-    if held and not scales(envs[0].outer):
+    space = None if envs[0].hidden else envs[0].copies[0].observation_space
+    if lacks_statistics(trained, envs[0].outer, space):
         raise ValueError(NORMALISED)
     given_kinds = {type(wrapper) for wrapper in layers(envs[0].copies[0])}
     for wrapper in layers(envs[-1].copies[0]):
@@ -53,12 +51,24 @@ def environments(trained: Any, env: Any) -> list[Parts]:
     return envs
 
 
-def scales(outer: Any) -> bool:
+def lacks_statistics(trained: Any, outer: Any, space: gym.Space[Any] | None = None) -> bool:
+    """Whether it was trained on normalised observations, which these vector wrappers would not give it.
+
+    Of a model that holds no environment, that shows only beside the `space` of its raw observations.
+    """
+    if _scales(outer):
+        return False
+    if (own := trained.get_env()) is not None:
+        return _scales(vector_layers(own)[0])
+    return space is not None and _saw_normalised(trained, space)
+
+
+def _scales(outer: Any) -> bool:
     """Whether any of these vector wrappers normalises observations."""
     return any(inherits(wrapper, "VecNormalize") and wrapper.norm_obs for wrapper in outer)
 
 
-def saw_normalised(trained: Any, space: gym.Space[Any]) -> bool:
+def _saw_normalised(trained: Any, space: gym.Space[Any]) -> bool:
     """For a loaded model: whether its last observation is none that `space` could have given it."""
     last, original = trained._last_obs, trained._last_original_obs
     if isinstance(last, dict) and isinstance(original, dict) and isinstance(space, gym.spaces.Dict):
@@ -80,7 +90,7 @@ def _is_outside(batch: np.ndarray, box: gym.spaces.Box) -> bool:
 
 def is_blank(wrapper: Any) -> bool:
     """Whether it is a VecNormalize that has seen next to nothing."""
-    if not scales([wrapper]):
+    if not _scales([wrapper]):
         return False
     parts = wrapper.obs_rms.values() if isinstance(wrapper.obs_rms, dict) else [wrapper.obs_rms]
     return all(part.count < 1 and not part.mean.any() for part in parts)

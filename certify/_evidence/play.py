@@ -74,8 +74,8 @@ def play(
     returns : (float, float), optional
         The least and the greatest return that any episode could have; the better end may be infinite. It
         cannot be read off the sample, since a rare loss could be of any size. A return outside it is an
-        error. Any statement about expected returns needs this or `success`, unless a model proves the range,
-        as it does for a probability.
+        error. Any statement about expected returns needs this or `success`, unless a model proves the range.
+        If a model's property is a probability, each episode scores 0 or 1, and this is not used.
     success : float or str, optional
         Scores an episode 1 or 0: by whether its return is this number or better, or by whether this key of
         its last `info` is true. A model has only the key "is_success". The value is then the chance of a

@@ -90,8 +90,8 @@ def rollout_certificate(
     returns : (float, float), optional
         The least and the greatest return that any episode could have; the better end may be infinite. It
         cannot be read off the sample, since a rare loss could be of any size. A return outside it is an
-        error. Any statement about expected returns needs this or `success`, unless a model proves the range,
-        as it does for a probability.
+        error. Any statement about expected returns needs this or `success`, unless a model proves the range.
+        If a model's property is a probability, each episode scores 0 or 1, and this is not used.
     maximise : bool, optional
         False if a simulator's returns are costs; by default they are rewards. A model's property says that
         itself.

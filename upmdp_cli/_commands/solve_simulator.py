@@ -74,7 +74,7 @@ def train_and_certify(
         "max_episode_steps": trial.play.max_steps,
     }
     with prints_diverted():
-        fit(output, fitting, agent, trial.model, train and train.scenarios, **settings)
+        fit(output, fitting, agent, trial.model, None if train is None else train.scenarios, **settings)
     if out is not None:  # first, so that the fit survives a certification that fails or is interrupted
         with atomic_write(out) as file:
             agent.policy.save(file)

@@ -263,7 +263,7 @@ class Agent(ABC):
 
         It is rigorous only for a method that can prove how few of the scenarios its policy depends on; each
         agent's Notes say when. Otherwise `rigorous` is False and `reason` says why. `certify.holdout` on
-        fresh scenarios is rigorous for any agent, and usually tighter.
+        fresh scenarios is rigorous for any agent, and usually tighter. In a simulator, use `certify.play`.
 
         Parameters
         ----------

@@ -26,7 +26,7 @@ def make_cartpole(length):
 
 
 torch.set_num_threads(1)
-family = upmdp_gym.Family(make_cartpole, distribution={"length": stats.uniform(0.25, 2.75)})
+family = upmdp_gym.Family(make_cartpole, distribution={"length": stats.uniform(loc=0.25, scale=2.75)})
 train, fresh = family.sample(200, seed=0), family.sample(ENVIRONMENTS, seed=1)
 for name, poles in ("Randomised", {"scenarios": train}), ("Nominal", {"parameters": {"length": 0.5}}):
     envs = make_vec_env(upmdp_gym.make, 8, seed=0, env_kwargs={"model": family, **poles})

@@ -1,6 +1,6 @@
 """Teach the vehicle to keep reporting with MaskablePPO, in seconds, and certify the result.
 
-It needs `pip install 'upmdp-gym[rl]'`. The value is the probability of a crash, so less is better.
+It needs `pip install -e '.[rl]'`. The value is the probability of a crash, so less is better.
 """
 
 import torch

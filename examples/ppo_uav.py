@@ -1,6 +1,6 @@
 """Train MaskablePPO to fly the UAV, and certify it beside the subgradient and interval agents.
 
-It needs `pip install 'upmdp-gym[rl]'`, and a few minutes.
+It needs `pip install -e '.[rl]'`, and a few minutes.
 
 Usage: python examples/ppo_uav.py [SEED [STEPS [TRAINING_SCENARIOS]]]
 """

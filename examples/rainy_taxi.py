@@ -13,7 +13,9 @@ def make_taxi(dry):
     return gymnasium.make("Taxi-v4", is_rainy=True, rainy_probability=dry)
 
 
-model = upmdp_gym.from_gymnasium(make_taxi, distribution={"dry": stats.uniform(0.7, 0.2)}, score="return")
+model = upmdp_gym.from_gymnasium(
+    make_taxi, distribution={"dry": stats.uniform(loc=0.7, scale=0.2)}, score="return"
+)
 agent = agents.Subgradient(seed=0).fit(model, model.sample(50, seed=0))
 fresh = model.sample(300, seed=1)
 certificate = certify.holdout(model, agent, fresh, risk=0.1)

@@ -165,6 +165,12 @@ def test_docstrings_stand_alone(package, faults):
     assert not found, "\n".join(found)
 
 
+def test_no_propertys_summary_has_a_colon():
+    """The site would take what is before it for a type."""
+    summaries = {name: inspect.getdoc(one) for name, one in interface() if isinstance(one, property)}
+    assert summaries and [name for name, text in summaries.items() if ":" in text.splitlines()[0]] == []
+
+
 def test_the_checks_of_docstrings_find_faults():
     @dataclasses.dataclass
     class Result:

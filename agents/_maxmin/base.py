@@ -105,7 +105,7 @@ class MaxMin(Agent):
 
     @property
     def gap(self) -> float:
-        """`upper_bound - lower_bound`: no policy of this agent's class is better by more. 0 if they meet."""
+        """`upper_bound - lower_bound`. No policy of this agent's class is better by more. 0 if they meet."""
         low, high = self._outcome.bracket
         return high - low if high > low else 0.0
 

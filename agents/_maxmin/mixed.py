@@ -91,7 +91,7 @@ class MaxMinMixed(MaxMin):
 
     @property
     def adversary(self) -> Floats:
-        """The adversary's strategy: its probability for each of the N training scenarios, with shape (N,)."""
+        """The adversary's probability for each of the N training scenarios, with shape (N,)."""
         shares = self._outcome.pick.adversary
         assert shares is not None
         return shares.copy()

@@ -70,7 +70,7 @@ class RL(Agent):
     --------
     >>> import agents, certify, upmdp_gym
     >>> from scipy import stats
-    >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+    >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(loc=8, scale=4)})
     >>> agent = agents.RL("SAC", steps=16, seed=0)  # far too few steps
     >>> agent = agent.fit(family, family.sample(8, seed=0), max_episode_steps=5)
     >>> len(certify.play(family, agent, family.sample(4, seed=1), episodes=1).values)

@@ -60,7 +60,7 @@ def sb3_vec_env(model: UPMDP | Family | str, num_envs: int = 1, **arguments: Any
     --------
     >>> import agents, upmdp_gym
     >>> from scipy import stats
-    >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+    >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(loc=8, scale=4)})
     >>> env = agents.sb3_vec_env(family, 4, scenarios=family.sample(50, seed=0), focus=0.2)
     >>> env.reset().shape
     (4, 3)

@@ -46,7 +46,7 @@ class DecisionTree(Wrapper):
     """Fit a policy that a person can read: a small decision tree over the state's variables.
 
     It fits `inner`, and then looks for a tree that does as well. `policy` is the tree's own table, so
-    certify and save it as any other. It needs scikit-learn: `pip install 'upmdp-gym[trees]'`.
+    certify and save it as any other. It needs scikit-learn, from the extra `trees`.
 
     Parameters
     ----------
@@ -107,7 +107,7 @@ class DecisionTree(Wrapper):
 
     @property
     def n_leaves(self) -> int:
-        """How many leaves the fitted tree has: at most `leaves`."""
+        """How many leaves the fitted tree has, which is at most `leaves`."""
         return len(_solution(self).rules.tree.leaves)
 
     def rules(self) -> str:

@@ -38,7 +38,10 @@ def actor_for(given: Any, env: Any = None, *, batched: bool = False, stochastic:
         if not isinstance(flag, bool | np.bool_):
             raise ValueError(f"{name} must be True or False; got {flag!r}")
     if isinstance(given, str | os.PathLike):
-        raise ValueError("expected a policy, not a path: use certify.load_policy or agents.load_sb3")
+        raise ValueError(
+            "expected a policy, not a path: use agents.load_sb3(path, trust=True) for a Stable-Baselines3 "
+            "zip, and certify.load_policy(path, model) for a model's table"
+        )
     if inspect.ismethod(given) and given.__name__ == "predict" and inherits(given.__self__, "BaseAlgorithm"):
         raise ValueError(
             "predict returns an action and a state: pass the model itself, with stochastic=True if it is to "

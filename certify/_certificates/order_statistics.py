@@ -64,9 +64,13 @@ class Rule:
         if risk is not None:
             risk = within("risk", risk, 0, 1)
             if (discard := _most_discards(n, risk, beta)) < 0:
+                advice = (
+                    f". From episodes or logs, a good threshold takes {_needed(risk * (1 - gamma), beta)}"
+                )
                 raise ValueError(
                     f"risk {risk} at confidence {format_confidence(beta)} needs {_needed(risk, beta)} "
                     f"scenarios; with {n:,} the least risk is {format_risk(bounds.holdout(n, 0, beta))}"
+                    f"{advice if gamma else ''}"
                 )
             if gamma:
                 discard = max(0, _most_discards(n, risk * (1 - gamma), beta))

@@ -104,7 +104,7 @@ def plan(
         How many policies you will choose among. Each is certified with an equal share of `beta`.
     episodes : int, optional
         Plans for this many episodes in each scenario. Their confidence limits may be wrong, which takes more
-        scenarios.
+        scenarios. Fewer than it then gives may reach the risk, but with a much worse threshold.
     budget : int, optional
         Plans for this many episodes in all. It needs `risk`, and takes no `episodes` or `discard`. Unless you
         give `n`, that is then a number of scenarios that does well on most tasks. Draw more if a few

@@ -51,8 +51,8 @@ class Evidence(Displayed):
     - So were `beta` and the question. To quote several results together, or the best of several, divide
       `beta` among them.
 
-    So choose the question before you look at `values`, or at the estimates that the evidence prints. Its
-    display in a notebook shows none.
+    So choose the question before you look at `values`, or `print` the evidence, which shows estimates. A
+    notebook's display of it leaves them out for that reason.
 
     Examples
     --------
@@ -71,7 +71,7 @@ class Evidence(Displayed):
 
     @cached_property
     def values(self) -> Floats:
-        """An estimate of the value in each environment, which guarantees nothing: a read-only array (N,).
+        """An estimate of the value in each environment, as a read-only array (N,). It guarantees nothing.
 
         It is the computed value, the mean score of the episodes, or for logs the value at the likeliest
         parameters. After a budget most are too good, since an environment stops playing once it has done well

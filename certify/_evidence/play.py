@@ -157,6 +157,19 @@ def play(
     >>> evidence = certify.play("CartPole-v1", balance, episodes=50, max_episode_steps=100)
     >>> evidence.episode_certificate(risk=0.1, beta=0.01).threshold
     100.0
+
+    In a family, a budget of episodes certifies the expected return in most environments.
+
+    >>> import upmdp_gym
+    >>> from scipy import stats
+    >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(loc=8, scale=4)})
+    >>> def brake(observation):
+    ...     return -observation[2:].clip(-2, 2)
+    >>> evidence = certify.play(
+    ...     family, brake, budget=100, risk=0.5, beta=0.1, returns=(-82, 0), max_episode_steps=5
+    ... )
+    >>> evidence.certificate().threshold > -82
+    True
     """
     if budget is None and (risk is not None or beta is not None):
         raise ValueError(

@@ -11,9 +11,9 @@ def add_menu(app: Sphinx, page: str, source: list[str]) -> None:
     if page != app.config.root_doc:
         return
     # The README ends with a table of every page, so their last mentions give the order.
-    mentions = re.findall(r"\]\((docs/[\w-]+)\.md", source[0])
+    mentions = re.findall(r"\]\((docs/[\w/-]+)\.md", source[0])
     pages = reversed(dict.fromkeys(reversed(mentions)))
-    entries = "\n".join([*pages, "docs/reference/index", "CONTRIBUTING"])
+    entries = "\n".join([*pages, "CONTRIBUTING"])
     source[0] += f"\n```{{toctree}}\n:hidden:\n\n{entries}\n```\n"
 
 

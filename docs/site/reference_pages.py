@@ -133,7 +133,15 @@ def link_names(app: Sphinx, tree: nodes.document) -> None:
             code.parent.replace(code, link)
 
 
+def use_dashes(app: Sphinx, tree: nodes.document) -> None:
+    """Between an argument and its meaning, Sphinx writes two hyphens."""
+    for text in list(tree.findall(nodes.Text)):
+        if text.astext() == " -- ":
+            text.parent.replace(text, nodes.Text(" – "))
+
+
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_menu)
     app.connect("doctree-read", link_names)
+    app.connect("doctree-read", use_dashes)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._layers import PASSIVE, inherits, layers, library_name, step_limit
 from .._model import UPMDP, has_forced_steps, with_forced_steps_hidden, with_time_limit
+from .._simulators import Family
 from .env import UPMDPEnv, time_limit
 from .skip_forced import SkipForced
 from .wrappers import take_apart
@@ -26,6 +27,11 @@ def model_of(given: Any) -> UPMDP:
     """A model as it is, or an environment's. A time limit below the model's own becomes its horizon."""
     if isinstance(given, UPMDP):
         return given
+    if isinstance(given, Family):
+        raise ValueError(
+            f"expected a UPMDP, but {given.name} is a Family, which has no transition table and no exact "
+            "values: use certify.play(family, policy, scenarios)"
+        )
     if not (isinstance(given, gym.Env | gym.vector.VectorEnv) or inherits(given, "VecEnv")):
         raise ValueError(
             "expected a UPMDP, such as upmdp_gym.load(name) gives, or one of its environments; "

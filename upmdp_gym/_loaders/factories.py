@@ -25,7 +25,8 @@ def made(factory: Callable[..., Any], scenario: Mapping[str, float]) -> gymnasiu
     try:
         env = factory(**scenario)
     except Exception as error:
-        raise ValueError(f"the factory failed on {scenario}: {error!r}") from error
+        what = f"the factory failed on {scenario}" if scenario else "the environment could not be made"
+        raise ValueError(f"{what}: {error!r}") from error
     if not isinstance(env, gymnasium.Env):
         raise ValueError(f"the factory must return a Gymnasium environment; got {type(env).__name__}")
     return env

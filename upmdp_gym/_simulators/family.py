@@ -85,7 +85,7 @@ class Family:
     ...     env = gymnasium.make("CartPole-v1")
     ...     env.unwrapped.force_mag = force
     ...     return env
-    >>> upmdp_gym.Family(cartpole, distribution={"force": stats.uniform(5, 10)})
+    >>> upmdp_gym.Family(cartpole, distribution={"force": stats.uniform(loc=5, scale=10)})
     <Family cartpole: uncertain force>
     """
 
@@ -145,7 +145,7 @@ class Family:
         --------
         >>> from scipy import stats
         >>> import upmdp_gym
-        >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(8, 4)})
+        >>> family = upmdp_gym.Family("Pendulum-v1", distribution={"g": stats.uniform(loc=8, scale=4)})
         >>> family.sample(60, seed=1)
         <60 scenarios: draws 0 to 59 of seed 1>
         """

@@ -225,6 +225,7 @@ def test_what_it_refuses(fitted, toy, tmp_path):
         "success is for a simulator": lambda: agents.RL().fit(toy, toy.sample(5, seed=0), success=1),
         "makes its own environments": lambda: agents.RL().fit(upmdp_gym.make(family), train),
         "pass the agent itself": lambda: certify.play(family, agent.predict, episodes=5),
+        "use certify.play.family": lambda: certify.holdout(family, agent, train),
         "use agents.RL": lambda: agents.QLearning().fit(family, train),
     }.items():
         with pytest.raises(ValueError, match=cause):

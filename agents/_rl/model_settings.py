@@ -70,7 +70,7 @@ def settings_for(
 
 
 def _focus(share: float | None, is_table: bool) -> float | None:
-    """Only where benchmarks/focus.py shows a gain. A network gains nothing, and may then learn nothing."""
+    """Only where benchmarks/focus.py shows a gain. A network with hidden layers has none."""
     if share is None or share == 1 or not is_table:
         return None
     return share / 3  # a wider one settles for a good mean over that share, and a poor quantile

@@ -44,11 +44,12 @@ def settings_for(
     # The learner's discount only steadies it, so it must look well past the goal.
     way = model.horizon or (nearest if np.isfinite(nearest) else farthest)
     usual = _uniform_value(model, scenarios)
+    is_rare = objective.reward is None and objective.seeks_more and usual < _RARE
     is_small = model.n_states <= _MOST_ONE_HOT or len(model.variables) == 1
     limit = min(time_limit(model), model.horizon or max(200, _LONGEST * farthest))
     choices = int((model.action_mask.sum(axis=1) > 1).sum())
     is_table = is_small and algorithm.endswith("PPO") and steps >= _AMPLE * choices
-    learner = _table_hyperparameters() if is_table else _hyperparameters(algorithm, steps, is_small)
+    learner = _table_hyperparameters() if is_table else _hyperparameters(algorithm, steps, is_small, is_rare)
     learner["gamma"] = 1 - 1 / max(100, 4 * float(way))
     if not is_small:
         learner["policy_kwargs"] |= _thermometer(model)
@@ -58,7 +59,6 @@ def settings_for(
         "skip_forced": has_forced_steps(model),
         "max_episode_steps": limit,
     }
-    is_rare = objective.reward is None and objective.seeks_more and usual < _RARE
     if is_rare and is_small:
         environment |= {"shaping": True, "shaping_gamma": learner["gamma"]}
         if "gae_lambda" in learner:  # shaping cancels over an episode, so only a short view gains from it
@@ -98,12 +98,13 @@ def _thermometer(model: UPMDP) -> dict[str, Any]:
     return {"features_extractor_class": Thermometer, "features_extractor_kwargs": {"rows": features(model)}}
 
 
-def _hyperparameters(algorithm: str, steps: int, is_small: bool) -> dict[str, Any]:
+def _hyperparameters(algorithm: str, steps: int, is_small: bool, is_rare: bool) -> dict[str, Any]:
     """Large batches and high learning rates, which suit a small network on many cheap copies."""
     network = {"policy_kwargs": {"net_arch": [32, 32] if is_small else [64, 64]}}
     if algorithm == "DQN":
-        # In a large model the goal is far, and a value must travel there without running away.
-        rate, interval, ahead = (5e-3, 2048, 1) if is_small else (1e-3, 8192, 4)
+        # From a goal that is hard to find, a value must travel back through a large model without running
+        # away.
+        rate, interval, ahead = (1e-3, 8192, 4) if is_rare and not is_small else (5e-3, 2048, 1)
         return network | {
             "copies": 128,
             "learning_rate": falling(rate),

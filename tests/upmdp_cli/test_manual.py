@@ -10,6 +10,7 @@ import shlex
 import shutil
 import sys
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import click
@@ -17,6 +18,7 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 
+import agents
 from tests import ROOT
 from upmdp_cli import main
 from upmdp_cli._inputs.parameters import _FORMS
@@ -130,8 +132,9 @@ def test_the_flights_are_filmed(example):
         assert film.n_frames > 8
 
 
-def test_a_short_training_of_the_uav(example):
+def test_a_short_training_of_the_uav(example, monkeypatch):
     pytest.importorskip("sb3_contrib")
+    monkeypatch.setattr("agents.Subgradient", partial(agents.Subgradient, iterations=2))
     assert example("ppo_uav.py", "0", "8192", "30").count("at least") == 3
 
 

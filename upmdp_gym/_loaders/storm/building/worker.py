@@ -55,6 +55,8 @@ def main(folder: Path) -> None:
         refusal = refusal.replace("Parsing error at", "syntax error at line").strip()[:1000]
         if refusal.lower().startswith("division by zero"):
             refusal = divides_by_zero(request)
+        elif refusal in ("std::exception", "std::bad_alloc"):  # all that a failed allocation may leave
+            refusal = f"Storm failed and gave no cause. Most likely, {out_of_memory(request['memory'])}"
     (folder / "refusal").write_text(refusal.replace(MARK, ""), encoding="utf-8", errors="replace")
 
 

@@ -8,8 +8,9 @@ from upmdp_gym._scenarios import ScenariosLike
 from .sb3_table import require_extra
 
 if TYPE_CHECKING:
+    from certify._arguments import EnvLike
+
     from .exact_values import ExactValues
-    from .kinds import EnvLike
 
 
 def sb3_callback(

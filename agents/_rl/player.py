@@ -7,7 +7,7 @@ from certify._actors import NetworkPlayer
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-    from .kinds import EnvLike
+    from certify._arguments import EnvLike
 
 SB3Player = NetworkPlayer  # its name in the pickles of release 0.1.0
 

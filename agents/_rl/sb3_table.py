@@ -18,7 +18,7 @@ from .tabulation import Tabulated, as_agent, tabulate
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-    from .kinds import EnvLike
+    from certify._arguments import EnvLike
 
 
 def from_sb3(
